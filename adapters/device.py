@@ -1,0 +1,117 @@
+"""The device seam. Adapters move raw numbers; scale, unit and fault values are the site file's business."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+
+from pydantic import BaseModel, ConfigDict, Field
+
+NUMBER_RANGES: dict[str, tuple[float, float]] = {
+    "bool": (0, 1),
+    "int8": (-(2**7), 2**7 - 1),
+    "uint8": (0, 2**8 - 1),
+    "int16": (-(2**15), 2**15 - 1),
+    "uint16": (0, 2**16 - 1),
+    "int32": (-(2**31), 2**31 - 1),
+    "uint32": (0, 2**32 - 1),
+    "float32": (-3.4e38, 3.4e38),
+    "float64": (-1.7e308, 1.7e308),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One number on a device, as the site file names it. None leaves the choice to the protocol."""
+
+    address: str
+    type: str | None = None  # a key of NUMBER_RANGES
+    byte_order: str | None = None  # ABCD, CDAB, BADC or DCBA; A is the most significant byte
+    unit_id: int | None = None  # one of several units behind the same device
+
+
+@dataclass(frozen=True)
+class Place:
+    """What a point occupies: bits `start` up to `stop` of a named space. Two outputs must not overlap."""
+
+    space: str
+    start: int = 0
+    stop: int = 1
+    type: str | None = None  # the type in force; None where only the server knows it
+
+
+class Reading(NamedTuple):
+    """A raw number, or NaN and the reason for the operator."""
+
+    value: float
+    problem: str | None = None
+    age_s: float = 0.0  # above zero only where values are pushed to us
+
+    @staticmethod
+    def bad(problem: str) -> "Reading":
+        return Reading(float("nan"), problem)
+
+
+class Device(Protocol):
+    """A connection that looks after itself: it connects on first use, times out and reconnects.
+
+    Calls never overlap. None raises, except to be cancelled, which it must obey at once and survive.
+    """
+
+    async def read(self) -> dict[str, Reading]:
+        """A reading for every point that it was opened to read, by name."""
+        ...
+
+    async def write(self, values: Mapping[str, float]) -> dict[str, str]:
+        """Writes raw values once, with no retry; returns the reason for each that was not confirmed.
+
+        Integers are rounded to the nearest. A value that is not finite or does not fit is refused.
+        """
+        ...
+
+    async def close(self) -> None: ...
+
+
+@runtime_checkable
+class Publisher(Protocol):
+    """A device that also carries news of the daemon."""
+
+    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """Queues a message under the device's own topic prefix. Never waits, never raises."""
+        ...
+
+
+@runtime_checkable
+class Listener(Protocol):
+    """A device that others connect to."""
+
+    async def listen(self) -> None:
+        """Called once before the first read. Raises OSError, with a remedy, if the port is taken."""
+        ...
+
+
+class DeviceSettings(BaseModel):
+    """A `[devices.NAME]` table. Importing a subclass must not import its protocol library.
+
+    Validation gets the site file's folder as `context["folder"]`, for relative paths.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    # False where reading an output's own address would only echo what the daemon wrote.
+    reads_back_outputs: ClassVar[bool] = True
+
+    protocol: str
+    timeout_s: float = Field(0.5, gt=0, le=60, description="How long to wait for one reply.")
+
+    @abstractmethod
+    def place(self, point: Point, *, writing: bool) -> Place:
+        """Checks a point without connecting. Raises ValueError with what was found and what to write."""
+
+    @abstractmethod
+    def endpoint(self) -> str:
+        """`host:port`, or a serial port's path. Shown to operators, so it holds no secret."""
+
+    @abstractmethod
+    def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
+        """A device for these points, by name. Does no I/O."""

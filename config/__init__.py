@@ -1,0 +1,1 @@
+"""The site file: schema, error messages, controller and module profiles."""

@@ -1,0 +1,1 @@
+"""The compensation step, and the asyncio service around it."""

@@ -1,0 +1,24 @@
+"""One folder per family, the model file, and the estimator."""
+
+from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
+from .family import Array, Input, ModelError, Series, Term
+from .model import Model, Part
+from .model_file import load_model, model_from_json, model_to_json, save_model
+
+__all__ = [
+    "Array",
+    "Estimate",
+    "Estimator",
+    "EstimatorState",
+    "Input",
+    "Model",
+    "ModelError",
+    "Part",
+    "ProbeResult",
+    "Series",
+    "Term",
+    "load_model",
+    "model_from_json",
+    "model_to_json",
+    "save_model",
+]
