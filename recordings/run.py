@@ -1,10 +1,13 @@
 """A run: the columns of one test on one clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .units import comparable, fold, split_heading, unit_ending
 
 
 class RunError(ValueError):
@@ -18,6 +21,16 @@ class ReadOptions:
     time: str | None = None
     time_unit: Literal["s", "min", "h"] | None = None
     period_s: float | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_zone: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    header_line: int | None = None  # counted from 1; 0 for a log with no header
+    sheet: str | None = None
+    units: tuple[tuple[str, str], ...] = ()  # (column pattern, the unit it was logged in)
+    missing: tuple[str, ...] = ()  # further words or numbers that mean no reading
+    keep: tuple[str, ...] = ()  # columns to read although they look like counters or alarms
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +40,21 @@ class Column:
     name: str
     unit: str
     values: NDArray[np.float64]  # NaN where missing
+    heading: str = ""  # as the log writes it, unit and all
+
+    def matches(self, pattern: str) -> bool:
+        """Whether a name or glob means this column, with or without its unit."""
+        return matches(pattern, self.name, self.heading)
+
+
+def matches(pattern: str, *names: str) -> bool:
+    return any(
+        fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern)) for name in names if name
+    )
+
+
+def _stem(name: str) -> str:
+    return fold(unit_ending(name)[0]).replace("_", "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +65,20 @@ class Run:
     notes: tuple[str, ...] = ()  # what the reader assumed or left out, for the user
 
     def find(self, name: str) -> Column | None:
-        """The column of that name, whatever its case and spaces."""
-        key = "".join(name.casefold().split())
-        return next((c for c in self.columns if "".join(c.name.casefold().split()) == key), None)
+        """The column of that name, whatever its case and spaces, with or without its unit."""
+        bare, unit = split_heading(name)
+        alike = [c for c in self.columns if comparable(c.unit, unit.name)]
+        key, bare_key, stem = fold(name), fold(bare), _stem(bare)
+        for candidates, same in (
+            (self.columns, lambda c: c.name == name),
+            (self.columns, lambda c: fold(c.name) == key),
+            (self.columns, lambda c: fold(c.heading) == key),
+            (alike, lambda c: fold(c.name) == bare_key),
+            (alike, lambda c: _stem(split_heading(c.name)[0]) == stem),
+        ):
+            if found := [c for c in candidates if same(c)]:
+                return found[0] if len(found) == 1 else None
+        return None
 
     def column(self, name: str) -> Column:
         if (column := self.find(name)) is None:
@@ -58,5 +97,5 @@ class Run:
         return column.values / 1000 if column.unit == "um" else column.values
 
     def rows(self, which: slice) -> "Run":
-        columns = tuple(Column(c.name, c.unit, c.values[which]) for c in self.columns)
+        columns = tuple(replace(c, values=c.values[which]) for c in self.columns)
         return Run(self.name, self.time_s[which], columns, self.notes)
