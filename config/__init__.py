@@ -1,1 +1,7 @@
 """The site file: schema, error messages, controller and module profiles."""
+
+from .messages import SiteError
+from .site import Site
+from .site_file import Setup, load_setup, load_site, reload_models, site_from_dict
+
+__all__ = ["Setup", "Site", "SiteError", "load_setup", "load_site", "reload_models", "site_from_dict"]

@@ -1,0 +1,199 @@
+"""The tables of a site file that name a number on a device."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+
+from ..adapters import Point
+from .units import conversion, unit_name
+
+
+def _spelled(unit: Any) -> Any:
+    return unit_name(unit) if isinstance(unit, str) else unit
+
+
+def _not_zero(scale: float) -> float:
+    if not 1e-12 <= abs(scale) <= 1e12:
+        raise ValueError("must not be zero, or absurdly small or large. Give what one count is worth.")
+    return scale
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("must be [lowest, highest]. Swap them.")
+    return pair
+
+
+Number = Annotated[float, Strict()]  # so that `true` and "1,5" are not taken for numbers
+Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+LengthUnit = Annotated[Literal["um", "mm", "inch"], BeforeValidator(_spelled)]
+NumberType = Literal["bool", "int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Signal(Table):
+    """Where a number is."""
+
+    device: str = Field(
+        "", description="A name from `[devices]`. In a sub-table it defaults to the parent's."
+    )
+    address: str = Field(description="In the protocol's own notation.")
+    type: NumberType | None = Field(None, description="How it is stored. The default is the protocol's.")
+    byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] | None = Field(
+        None, description="Modbus: overrules the device's order. A is the most significant byte."
+    )
+    unit_id: int | None = Field(None, ge=0, le=255, description="Modbus: overrules the device's unit.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_device(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or "device" not in table:
+            return table
+        return {
+            key: {"device": table["device"], **value} if isinstance(value, dict) else value
+            for key, value in table.items()
+        }
+
+    @property
+    def point(self) -> Point:
+        return Point(self.address, self.type, self.byte_order, self.unit_id)
+
+
+class Scaled(Signal):
+    """A number with value = raw * scale + offset."""
+
+    scale: Annotated[Number, AfterValidator(_not_zero)] = Field(1.0, description="What one count is worth.")
+    offset: Number = Field(0.0, description="Added after scaling: value = raw * scale + offset.")
+
+
+class Flag(Signal):
+    """A bit, or bits of a word, that says whether all is well."""
+
+    mask: int | None = Field(None, gt=0, description="The bits to look at. The default is all of them.")
+    good_when: Literal["set", "clear"] = Field("set", description="Whether set or clear bits mean yes.")
+
+    def is_good(self, raw: float) -> bool:
+        return bool(raw if self.mask is None else int(raw) & self.mask) == (self.good_when == "set")
+
+
+class StatusFlag(Flag):
+    """A module's error bits for one channel."""
+
+    good_when: Literal["set", "clear"] = Field("clear", description="Whether set or clear bits mean healthy.")
+
+
+class Length(Scaled):
+    """A length that the controller reports."""
+
+    unit: LengthUnit = Field("um", description="The unit of the scaled value.")
+    sign: Literal[1, -1] = Field(1, description="-1 where the controller counts the other way.")
+    fault_values: tuple[Number, ...] = Field((), description="Raw values that mean there is no value.")
+
+
+class InputSignal(Scaled):
+    """A temperature, a load, a position or a gauge. Its name is the one that the model uses."""
+
+    unit: Annotated[str, BeforeValidator(_spelled)] = Field(
+        "",
+        description="Of the scaled value: degC, degF, K; um, mm, inch; ohm, mV; or a load's own, such as rpm.",
+    )
+    sensor: Literal["pt100", "pt1000", "thermocouple-k", "thermocouple-j", "thermocouple-t"] | None = Field(
+        None, description="Turns ohms (IEC 60751) or millivolts (ITS-90) into °C."
+    )
+    cold_junction: str | Number | None = Field(
+        None, description="For a thermocouple: the input that measures its cold junction, or a fixed °C."
+    )
+    fault_values: tuple[Number, ...] = Field((), description="Raw values that mean a fault.")
+    status: StatusFlag | None = Field(None, description="Error bits, read along with the value.")
+    range: Interval | None = Field(
+        None, description="Plausible values, in `unit` (°C with a `sensor`). Temperatures: -50 to 250 °C."
+    )
+    max_rate_per_s: Number | None = Field(
+        None, gt=0, description="A faster change is a jump. In the unit of `range`. Temperatures: 2 K/s."
+    )
+    max_age_s: Number | None = Field(
+        None, gt=0, description="An older value is late. The default is 10 s, and at least 3 cycles."
+    )
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        thermocouple = (self.sensor or "").startswith("thermocouple")
+        if self.sensor and self.unit not in ("", raw_unit := "mV" if thermocouple else "ohm"):
+            raise ValueError(f'a {self.sensor} gives {raw_unit}, not {self.unit}. Write unit = "{raw_unit}".')
+        if thermocouple and self.cold_junction is None:
+            raise ValueError("a thermocouple needs cold_junction: an input's name, or a fixed °C.")
+        if not thermocouple and self.cold_junction is not None:
+            raise ValueError("cold_junction is for thermocouples. Name the sensor, or remove it.")
+        if self.unit == "K" and self.range and self.range[1] < 230:
+            raise ValueError(f"range = {list(self.range)} is in the input's own unit. Give it in K.")
+        return self
+
+    @property
+    def inner_unit(self) -> str:
+        """The unit in which the model, the history and a recording get it."""
+        return "degC" if self.sensor else conversion(self.unit)[0]
+
+
+class Limited(Scaled):
+    """An output that moves the machine."""
+
+    limit_um: Number = Field(gt=0, le=1e6, description="It never goes beyond plus or minus this.")
+    max_rate_um_per_s: Number = Field(gt=0, le=1e9, description="It never changes faster than this.")
+    dead_band_um: Number = Field(0.0, ge=0, description="Smaller changes are not made.")
+
+
+class Slope(Limited):
+    """The slope of offset + slope * (position - reference). Its limits are on its effect over the travel."""
+
+    unit: Literal["um/m", "um/mm", "ratio"] = Field(description="The unit of the scaled value.")
+    travel_mm: Interval = Field(description="The ends of the axis's travel.")
+    reference_mm: Number = Field(0.0, description="The position at which the slope adds nothing.")
+    reference: Length | None = Field(None, description="Where `reference_mm` is written. Give its `unit`.")
+    readback: Scaled | None = Field(None, description="Where the applied slope is read, in the same unit.")
+
+    @model_validator(mode="after")
+    def _check_reference(self) -> Self:
+        if self.reference and "unit" not in self.reference.model_fields_set:
+            raise ValueError('reference needs its unit, such as unit = "mm".')
+        return self
+
+    @property
+    def reach_mm(self) -> float:
+        """The distance at which the slope has its largest effect."""
+        return max(abs(end - self.reference_mm) for end in self.travel_mm)
+
+
+class Axis(Limited):
+    """An offset that cancels one of the model's errors."""
+
+    cancels: str = Field(description="The model's target.")
+    unit: LengthUnit = Field("um", description="The unit of the scaled value.")
+    sign: Literal[1, -1] = Field(
+        1, description="-1 for a controller that wants the error, not the correction."
+    )
+    readback: Length | None = Field(
+        None,
+        description="Where the applied offset is read. The default is `address`. "
+        "Its `scale`, `offset`, `unit` and `sign` default to the axis's.",
+    )
+    readback_tolerance_um: Number | None = Field(
+        None,
+        gt=0,
+        description="Allowed difference from what was written: half a count, or 0.5 with `readback`.",
+    )
+    settle_s: Number | None = Field(
+        None, ge=0, description="How long the applied offset may lag: 0, or 2 s (3 cycles) with `readback`."
+    )
+    enable: Flag | None = Field(None, description="Says when the axis may be written (homed, machine on).")
+    slope: Slope | None = Field(None, description="Lets the controller apply the position-dependent part.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_scaling(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not isinstance(table.get("readback"), dict):
+            return table
+        scaling = {key: table[key] for key in ("scale", "offset", "unit", "sign") if key in table}
+        return {**table, "readback": {**scaling, **table["readback"]}}

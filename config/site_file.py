@@ -1,0 +1,162 @@
+"""Reads a site file and its models, and reports all that is wrong with them at once."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..adapters import PROTOCOLS, DeviceSettings, settings_class
+from ..models import Model, load_model
+from .address_checks import address_problems
+from .messages import SiteError, explain, suggestion
+from .model_match import model_problems
+from .site import FORMAT_VERSION, Site
+
+MAX_BYTES = 1_000_000
+_NAMED_TABLES = ("devices", "inputs", "axes")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A site file with the models that it names, checked against each other."""
+
+    site: Site
+    model: Model
+    candidate: Model | None = None
+
+
+def load_site(path: str | Path) -> Site:
+    """The site file alone; its model need not exist yet."""
+    return site_from_dict(_read_toml(Path(path)), Path(path).parent, str(path))
+
+
+def site_from_dict(document: Mapping[str, Any], folder: Path = Path(), where: str = "site") -> Site:
+    site, problems, _ = _validate(document, folder)
+    if problems or site is None:
+        raise SiteError(where, problems)
+    return site
+
+
+def load_setup(path: str | Path) -> Setup:
+    site, problems, broken = _validate(_read_toml(Path(path)), Path(path).parent)
+    if site is None:
+        raise SiteError(path, problems)
+    return _with_models(site, path, problems, broken)
+
+
+def reload_models(site: Site, path: str | Path) -> Setup:
+    """The models that the site file names now, checked against the site as it is running."""
+    named = load_site(path)
+    running = site.model_copy(update={"model": named.model, "candidate_model": named.candidate_model})
+    return _with_models(running, path, [], set())
+
+
+def _with_models(site: Site, where: object, problems: list[str], broken: set[str]) -> Setup:
+    if site.model is None and "model" not in broken:
+        problems.append('model is missing. Add model = "model.json"; `thermcomp fit` makes the file.')
+    if not site.axes and not any(key.startswith("axes") for key in broken):
+        problems.append("there is no axis to compensate. Add an [axes.z] table.")
+    models: dict[str, Model] = {}
+    for key, path in (("model", site.model), ("candidate_model", site.candidate_model)):
+        if path is None:
+            continue
+        try:
+            models[key] = load_model(path)
+        except (ValueError, OSError) as error:
+            problems.append(f"{key}: {error}")
+        else:
+            prefix = "" if key == "model" else f"{key}: "
+            problems += [prefix + problem for problem in model_problems(site, models[key], broken)]
+    if problems:
+        raise SiteError(where, problems)
+    return Setup(site, models["model"], models.get("candidate_model"))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        remedy = "Check the path; `thermcomp init` writes a site file."
+        raise SiteError(path, [f"{error.strerror}. {remedy}"]) from None
+    if len(data) > MAX_BYTES:
+        raise SiteError(path, [f"larger than {MAX_BYTES:,} bytes. Is it a site file?"])
+    try:
+        return tomllib.loads(_decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SiteError(
+            path, [f"line {line} is in an encoding that it does not name. Save it as UTF-8."]
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
+        raise SiteError(path, [f"not valid TOML: {error}. {hint}"]) from None
+    except RecursionError:
+        raise SiteError(path, ["nested hundreds of levels deep. Is it a site file?"]) from None
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    # A comment may be in any code page: it changes nothing.
+    lines = data.removeprefix(codecs.BOM_UTF8).split(b"\n")
+    return b"\n".join(
+        b"" if line.lstrip().startswith(b"#") and b"\r" not in line[:-1] else line for line in lines
+    ).decode()
+
+
+def _validate(document: Mapping[str, Any], folder: Path) -> tuple[Site | None, list[str], set[str]]:
+    """The site without its broken tables, so that the rest can still be checked; the problems; those tables."""
+    version = document.get("version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        return (
+            None,
+            [f"version = {version} is newer than this thermcomp reads ({FORMAT_VERSION}). Upgrade."],
+            set(),
+        )
+    document = {key: dict(value) if isinstance(value, dict) else value for key, value in document.items()}
+    context = {"folder": folder}
+    problems: list[str] = []
+    broken: set[str] = set()
+    if isinstance(tables := document.get("devices"), dict):
+        devices = {name: _device(name, table, context, problems) for name, table in tables.items()}
+        document["devices"] = {name: device for name, device in devices.items() if device}
+        broken |= {f"devices.{name}" for name, device in devices.items() if not device}
+    try:
+        site = Site.model_validate(document, context=context)
+    except ValidationError as error:
+        problems += explain(error, Site)
+        for location in (item["loc"] for item in error.errors()):
+            key = str(location[0])
+            if key in _NAMED_TABLES and len(location) == 1:
+                return None, problems, broken
+            if key in _NAMED_TABLES:
+                document[key].pop(location[1], None)
+                broken.add(f"{key}.{location[1]}")
+            else:
+                document.pop(key, None)
+                broken.add(key)
+        site = Site.model_validate({**document, "version": FORMAT_VERSION}, context=context)
+    return site, [*problems, *address_problems(site, broken)], broken
+
+
+def _device(name: str, table: Any, context: dict[str, Path], problems: list[str]) -> DeviceSettings | None:
+    protocol = table.get("protocol") if isinstance(table, dict) else None
+    if not isinstance(protocol, str) or protocol not in PROTOCOLS:
+        found = "is missing" if protocol is None else f'= "{protocol}" is not known'
+        problems.append(f"devices.{name}.protocol {found}. {suggestion(str(protocol), PROTOCOLS)}")
+        return None
+    settings = settings_class(protocol)
+    try:
+        return settings.model_validate(table, context=context)
+    except ValidationError as error:
+        problems += explain(error, settings, ("devices", name))
+        return None
