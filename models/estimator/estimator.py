@@ -41,6 +41,10 @@ class Estimator:
     def __init__(self, model: Model) -> None:
         self.model = model
 
+    def can_start(self, values: Array) -> bool:
+        """Whether enough inputs are there to take the reference."""
+        return bool(np.isfinite(values).all())
+
     def start(self, values: Array) -> EstimatorState:
         """Takes the reference."""
         return EstimatorState(values, values, self.model.start(values), np.zeros(len(self.model.targets)))
