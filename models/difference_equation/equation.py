@@ -1,0 +1,109 @@
+"""A sum of difference equations, each from one input to one output (Horejš 2015, eq. 1)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from ..family import Array, Input, ModelError
+from .sampled import SampledFilter, poles_of
+
+MAX_ORDER = 16
+MAX_NUMERATOR = 1000  # leading zeros are a dead time, so it may be long
+MAX_EQUATIONS = 256
+_LARGEST_POLE = 1 - 1e-10  # closer to 1 than this, rounding decides whether it is stable
+
+Coefficient = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e15, le=1e15)]
+
+
+class Equation(BaseModel):
+    """a[0]·y[k] + a[1]·y[k-1] + … = b[0]·u[k] + b[1]·u[k-1] + …, with b the numerator, as in Matlab.
+
+    `u` is a temperature's rise since the reference, or a load as it is read; `y` is in µm.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    input: str
+    output: int = Field(default=0, strict=True, ge=0, lt=MAX_EQUATIONS)  # its place in the part's outputs
+    sample_time_s: float = Field(strict=True, ge=1e-3, le=86_400)
+    numerator: tuple[Coefficient, ...] = Field(min_length=1, max_length=MAX_NUMERATOR)
+    denominator: tuple[Coefficient, ...] = Field(min_length=1, max_length=MAX_ORDER + 1)
+
+
+class _Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    equations: list[Equation] = Field(min_length=1, max_length=MAX_EQUATIONS)
+
+
+class DifferenceEquation:
+    family: ClassVar[str] = "difference-equation"
+
+    def __init__(self, equations: Sequence[Equation], inputs: Sequence[Input]) -> None:
+        known = {item.name: item for item in inputs}
+        for index, equation in enumerate(equations):
+            _check(equation, known, f"equations[{index}]")
+        self.equations = tuple(equations)
+        names = list(dict.fromkeys(equation.input for equation in equations))
+        self.inputs = tuple(known[name] for name in names)
+        self.output_count = 1 + max(equation.output for equation in equations)
+        self._columns = np.array([names.index(equation.input) for equation in equations])
+        self._rises = np.array([known[equation.input].kind == "temperature" for equation in equations])
+        self._filters = [
+            SampledFilter(equation.numerator, equation.denominator, equation.sample_time_s, bool(rise))
+            for equation, rise in zip(equations, self._rises, strict=True)
+        ]
+
+    def _drives(self, values: Array, reference: Array) -> Array:
+        return values[..., self._columns] - reference[self._columns] * self._rises
+
+    def start(self, reference: Array) -> Array:
+        pairs = zip(self._filters, self._drives(reference, reference).tolist(), strict=True)
+        return np.array([value for sampled, drive in pairs for value in sampled.start(drive).flat()])
+
+    def step(self, state: Array, values: Array, reference: Array, dt_s: float) -> tuple[Array, Array]:
+        flat, stepped, outputs = state.tolist(), [], np.zeros(self.output_count)
+        drives = self._drives(values, reference).tolist()
+        for equation, sampled, drive in zip(self.equations, self._filters, drives, strict=True):
+            memory = sampled.recall(flat[len(stepped) : len(stepped) + sampled.state_size])
+            memory, output = sampled.step(memory, drive, float(dt_s))
+            stepped += memory.flat()
+            outputs[equation.output] += output
+        return np.array(stepped), outputs
+
+    def simulate(self, time_s: Array, values: Array, reference: Array) -> Array:
+        outputs = np.zeros((len(time_s), self.output_count))
+        drives, at_reference = self._drives(values, reference), self._drives(reference, reference).tolist()
+        for index, (equation, sampled) in enumerate(zip(self.equations, self._filters, strict=True)):
+            outputs[:, equation.output] += sampled.simulate(time_s, drives[:, index], at_reference[index])
+        return outputs
+
+    def parameters(self) -> dict[str, Any]:
+        return {"equations": [equation.model_dump(mode="json") for equation in self.equations]}
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
+        return cls(_Parameters.model_validate(parameters).equations, inputs)
+
+
+def _check(equation: Equation, known: Mapping[str, Input], where: str) -> None:
+    if equation.input not in known:
+        raise ModelError(
+            f"{where}.input = {equation.input!r} is not among the model's inputs. "
+            f"Use one of: {', '.join(known)}."
+        )
+    if abs(equation.denominator[0]) < 1e-15:
+        raise ModelError(
+            f"{where}.denominator starts with 0, so y[k] is not defined. "
+            "Start it with the coefficient of y[k], usually 1."
+        )
+    poles = poles_of(equation.denominator)
+    if poles and abs(pole := poles[0]) > _LARGEST_POLE:
+        place = f"{pole.real:.8g}" + (f" ± {abs(pole.imag):.8g}i" if pole.imag else "")
+        raise ModelError(
+            f"{where} ({equation.input}) is unstable: it has a pole at {place}, of magnitude "
+            f"{abs(pole):.8g}, and every pole must be below 1. Copy the coefficients with all their digits "
+            "(`format long`), and check that numerator and denominator are not swapped."
+        )
