@@ -1,0 +1,68 @@
+"""What a simulated machine shows to the outside: named numbers in registers, on one or two devices."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+CONTROLLER, MODULE = "plc", "module"  # device names
+WIRE_BREAK = 32767  # what an int16 temperature reads with no sensor
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    type: Literal["int16", "uint16", "int32", "float32"]
+    scale: float = 1.0  # of one count, in `unit`
+    unit: str = ""
+    device: str = CONTROLLER
+    writable: bool = False
+
+    @property
+    def code(self) -> str:
+        """The `struct` format of the register."""
+        return {"int16": ">h", "uint16": ">H", "int32": ">i", "float32": ">f"}[self.type]
+
+    def to_raw(self, value: float) -> float:
+        """Saturates, as a module's converter does."""
+        if self.type == "float32":
+            return value / self.scale if abs(value / self.scale) < 3e38 else math.nan
+        if math.isnan(value):
+            return WIRE_BREAK
+        low, high = _RANGES[self.type]
+        return round(min(max(value / self.scale, low), high))
+
+
+_RANGES = {"int16": (-(2**15), 2**15 - 1), "uint16": (0, 2**16 - 1), "int32": (-(2**31), 2**31 - 1)}
+
+
+class Link(NamedTuple):
+    """How a device answers at the moment."""
+
+    state: Literal["up", "gone", "silent", "late"] = "up"
+    delay_s: float = 0.0
+
+
+class Machine(Protocol):
+    """What the servers and the bench need of a machine, simulated or replayed."""
+
+    @property
+    def signals(self) -> Sequence[Signal]: ...
+
+    @property
+    def time_s(self) -> float: ...
+
+    @property
+    def finished(self) -> bool: ...
+
+    def read(self) -> dict[str, float]:
+        """The raw value of every signal. Only `write` and `advance` change it."""
+        ...
+
+    def write(self, raw: Mapping[str, float]) -> None: ...
+
+    def advance(self, dt_s: float) -> None:
+        """The controller acts on what was written, and then time passes."""
+        ...
+
+    def link(self, device: str) -> Link: ...
