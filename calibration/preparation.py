@@ -1,0 +1,232 @@
+"""From runs as they were logged to series that a family can fit, with a word on all that was left out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..models import Array, Input, ModelError, Series
+from ..recordings import Run
+from .gauges import clean_gauges
+from .inputs import choose_inputs, column_name
+from .options import FitOptions
+from .result import Finding
+from .sensor_faults import SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
+
+ZEROED_UM = 1.0  # a gauge that starts this close to zero was zeroed, and the rest is its noise
+FAULTY_SHARE = 0.25  # an input that is bad in more of the runs than this is not used
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    inputs: tuple[Input, ...]
+    targets: tuple[str, ...]
+    series: tuple[Series, ...]
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def with_inputs(self, names: Sequence[str]) -> "Prepared":
+        columns = [index for index, item in enumerate(self.inputs) if item.name in names]
+        return replace(
+            self,
+            inputs=tuple(self.inputs[index] for index in columns),
+            series=tuple(replace(run, values=run.values[:, columns]) for run in self.series),
+        )
+
+
+def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) -> Prepared:
+    if not runs or not targets:
+        raise ModelError("a fit needs at least one run and one target.")
+    targets = list({column_name(runs, name): name for name in targets}.values())
+    inputs, notes = choose_inputs(runs, targets, options)
+    for name in targets:
+        unit = next(column.unit for run in runs if (column := run.find(name)))
+        if unit == "degC":
+            raise ModelError(f"--target {name!r} is a temperature. Name a column of displacements.")
+        if unit not in ("um", "mm"):
+            notes.append(f"{name} has no unit of length, and is taken as µm.")
+    findings: list[Finding] = []
+    series = [_read(run, inputs, targets, options, findings) for run in _without_copies(runs, findings)]
+    series = [run for run in series if np.isfinite(run.targets).any()]
+    _require_measurements(series, targets)
+    series, unusable = _repair_temperatures(series, inputs, options, findings)
+    series = _repair_loads(series, inputs, unusable, findings)
+    if not options.position:
+        series = [_zeroed(run, targets, notes) for run in series]
+    _require_measurements(series, targets)
+    inputs = [_with_ranges(item, column, series) for column, item in enumerate(inputs)]
+    for column, item in enumerate(inputs):
+        low, high = item.rise_range or item.range or (0, 0)
+        if low == high and column not in unusable:
+            if item.kind == "position":
+                raise ModelError(f"--position {item.name} never changes. Measure at several positions.")
+            unusable.add(column)
+            findings.append(Finding("constant", item.name, "", "never changes; not used"))
+    usable = [item for column, item in enumerate(inputs) if column not in unusable]
+    if all(item.kind == "position" for item in usable):
+        reasons = "; ".join(str(finding) for finding in findings[-5:])
+        raise ModelError(f"no input is left to fit on ({reasons}). Check the logs, or overrule with --trust.")
+    prepared = Prepared(tuple(inputs), tuple(targets), tuple(series), tuple(findings), tuple(notes))
+    return prepared.with_inputs([item.name for item in usable])
+
+
+def _without_copies(runs: Sequence[Run], findings: list[Finding]) -> list[Run]:
+    """A run that is given twice would be its own left-out test."""
+    first: dict[int, Run] = {}
+    for run in runs:
+        content = hash(tuple(column.values.tobytes() for column in run.columns))
+        if content in first:
+            findings.append(
+                Finding("copy", "", run.name, f"the same data as {first[content].name}; used once")
+            )
+        first.setdefault(content, run)
+    return list(first.values())
+
+
+def _read(
+    run: Run, inputs: Sequence[Input], targets: Sequence[str], options: FitOptions, findings: list[Finding]
+) -> Series:
+    absent = np.full(len(run.time_s), np.nan)
+    values = [
+        absent if not (column := run.find(item.name)) else
+        run.positions_mm(item.name) if item.kind == "position" else column.values
+        for item in inputs
+    ]  # fmt: skip
+    measured_um = np.column_stack([run.lengths_um(name) if run.find(name) else absent for name in targets])
+    measured_um, found = clean_gauges(run.name, run.time_s, measured_um, targets, options.trust)
+    findings += found
+    for name, readings in zip(targets, measured_um.T, strict=True):
+        if np.isfinite(readings).sum() < 2:
+            readings[:] = np.nan
+            findings.append(Finding("missing", name, run.name, "not measured; the run does not count for it"))
+    return Series(run.name, run.time_s, np.column_stack(values), measured_um)
+
+
+def _require_measurements(series: Sequence[Series], targets: Sequence[str]) -> None:
+    for column, name in enumerate(targets):
+        count = sum(int(np.isfinite(run.targets[:, column]).sum()) for run in series)
+        if count < 6:
+            raise ModelError(
+                f"{name} has {count} usable measurements, and a fit needs at least 6. "
+                "Give longer runs; if its gauge only seems frozen, use --trust frozen."
+            )
+
+
+def _repair_temperatures(
+    series: Sequence[Series], inputs: Sequence[Input], options: FitOptions, findings: list[Finding]
+) -> tuple[list[Series], set[int]]:
+    """Also the columns that cannot be used. A sensor that fails in a few runs is rebuilt in those."""
+    columns = [index for index, item in enumerate(inputs) if item.kind == "temperature"]
+    names = [inputs[index].name for index in columns]
+    faults: dict[tuple[int, int], SensorFault] = {}
+    repaired, readings = [], []
+    for number, run in enumerate(series):
+        degc, found, end = screen_sensors(run.time_s, run.values[:, columns], options.trust)
+        if end is not None:
+            rows = len(run.time_s) - end
+            message = f"most temperatures jump at once; the last {rows} rows left out"
+            findings.append(Finding("jumping", "", run.name, message, rows))
+        for fault in found:
+            if fault.whole_run:
+                faults[number, fault.sensor] = fault
+            else:
+                message = f"{fault.seen}; {fault.rows} rows bridged"
+                findings.append(Finding(fault.kind, names[fault.sensor], run.name, message, fault.rows))
+        readings.append(fill_gaps(run.time_s[:end], degc))
+        repaired.append(Series(run.name, run.time_s[:end], run.values[:end].copy(), run.targets[:end]))
+    if "jumping" not in options.trust:
+        for key, off_k in shifted_runs(np.array([degc[0] for degc in readings])).items():
+            faults.setdefault(key, SensorFault("jumping", key[1], f"reads {off_k:+.0f} K off", 0))
+    unusable = _rebuild_or_drop(repaired, readings, names, faults, findings)
+    for run, degc in zip(repaired, readings, strict=True):
+        run.values[:, columns] = degc
+    return repaired, {columns[sensor] for sensor in unusable}
+
+
+def _rebuild_or_drop(
+    series: Sequence[Series],
+    readings: list[Array],
+    names: Sequence[str],
+    faults: dict[tuple[int, int], SensorFault],
+    findings: list[Finding],
+) -> set[int]:
+    bad = np.zeros((len(series), len(names)), dtype=bool)
+    for key in faults:
+        bad[key] = True
+    often_bad = bad.mean(axis=0) > FAULTY_SHARE
+    unusable = set()
+    for sensor in np.flatnonzero(bad.any(axis=0)).tolist():
+        runs = np.flatnonzero(bad[:, sensor]).tolist()
+        donors = np.flatnonzero(~bad[runs].any(axis=0) & ~often_bad).tolist()
+        healthy = [readings[run] for run in np.flatnonzero(~bad[:, [sensor, *donors]].any(axis=1))]
+        if often_bad[sensor] or not donors or not healthy:
+            unusable.add(sensor)
+            run = max(runs, key=lambda run: faults[run, sensor].rows)
+            fault = faults[run, sensor]
+            message = f"{fault.seen}; it is faulty in {len(runs)} of {len(series)} runs, and not used"
+            findings.append(Finding(fault.kind, names[sensor], series[run].name, message, fault.rows))
+            continue
+        for run in runs:
+            fault = faults[run, sensor]
+            readings[run][:, sensor] = rebuild(healthy, readings[run], sensor, donors)
+            message = f"{fault.seen}; rebuilt from the other sensors in this run"
+            findings.append(Finding(fault.kind, names[sensor], series[run].name, message, fault.rows))
+    return unusable
+
+
+def _repair_loads(
+    series: list[Series], inputs: Sequence[Input], unusable: set[int], findings: list[Finding]
+) -> list[Series]:
+    """A load or position holds its last value across a gap. One that is absent cannot be rebuilt."""
+    for column, item in enumerate(inputs):
+        if item.kind == "temperature":
+            continue
+        lacking = [run for run in series if not np.isfinite(run.values[:, column]).any()]
+        if item.kind == "load" and len(lacking) > FAULTY_SHARE * len(series):
+            unusable.add(column)
+            message = f"missing in {len(lacking)} of {len(series)} runs; not used"
+            findings.append(Finding("missing", item.name, "", message))
+        else:
+            findings += [Finding("missing", item.name, run.name, "missing; run left out") for run in lacking]
+            series = [run for run in series if run not in lacking]
+        for run in series:
+            known = np.isfinite(run.values[:, column])
+            last_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), np.argmax(known)))
+            run.values[:, column] = np.nan_to_num(run.values[last_known, column])
+    return series
+
+
+def _zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:
+    """The thermal error is zero at the reference, whatever the gauge reads there.
+
+    If the first reading comes late and is evidently the gauge's datum, the run starts there.
+    """
+    known = np.isfinite(run.targets)
+    if not known.any():
+        return run
+    first = int(np.argmax(known.any(axis=1)))
+    start_um = np.nan_to_num(run.targets[known.argmax(axis=0), np.arange(len(targets))])
+    span_um = np.array([np.ptp(readings[np.isfinite(readings)]) if np.isfinite(readings).any() else 0.0
+                        for readings in run.targets.T])  # fmt: skip
+    prompt = run.time_s[known.argmax(axis=0)] - run.time_s[0] <= 120
+    absolute = np.abs(start_um) > 3 * span_um
+    if not prompt[known[first]].any() and (not start_um.any() or absolute.any()):
+        notes.append(f"{run.name}: the reference is at the first measurement, in row {first + 1}.")
+        run = Series(run.name, run.time_s[first:], run.values[first:], run.targets[first:])
+        prompt = known[first]
+    datum_um = np.where((prompt | absolute) & (np.abs(start_um) > ZEROED_UM), start_um, 0.0)
+    for column in np.flatnonzero(datum_um).tolist():
+        notes.append(
+            f"{run.name}: {targets[column]} starts at {datum_um[column]:.4g} µm, which is taken as zero."
+        )
+    return replace(run, targets=run.targets - datum_um)
+
+
+def _with_ranges(item: Input, column: int, series: Sequence[Series]) -> Input:
+    def span(values: list[Array]) -> tuple[float, float]:
+        joined = np.concatenate(values)
+        return round(float(joined.min()), 6), round(float(joined.max()), 6)
+
+    levels = [run.values[:, column] for run in series]
+    rises = span([values - values[0] for values in levels]) if item.kind == "temperature" else None
+    return replace(item, range=span(levels), rise_range=rises)

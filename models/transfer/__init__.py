@@ -1,0 +1,1 @@
+"""Transfer functions in parallel form: stable first-order lags of temperature rises and loads."""

@@ -1,0 +1,44 @@
+"""First-order lags over a whole run, exact on uneven samples."""
+
+import math
+
+import numpy as np
+
+from ..family import Array
+
+
+def lag_weights(elapsed: Array) -> tuple[Array, Array]:
+    """For steps of `elapsed` time constants: how much of the state is kept, and the ramp's weight.
+
+    new = kept * old + (1 - kept) * drive - ramp * (drive's linear change during the step)
+    """
+    elapsed = np.maximum(elapsed, 1e-300)
+    gone = -np.expm1(-elapsed)
+    kept = 1 - gone
+    return kept, gone / elapsed - kept
+
+
+def lag(time_s: Array, drive: Array, smooth_part: Array, time_constants_s: Array) -> Array:
+    """Each column of `drive`, (rows, lags), through its own lag, from zero at the first row.
+
+    `smooth_part` is the share of the drive that moves along a line between rows. The rest has had
+    its row's value since the row before.
+    """
+    kept, ramp = lag_weights(np.diff(time_s, prepend=time_s[:1])[:, None] / time_constants_s)
+    return _recur(kept, (1 - kept) * drive - ramp * np.diff(smooth_part, axis=0, prepend=smooth_part[:1]))
+
+
+def _recur(kept: Array, added: Array) -> Array:
+    """x[k] = kept[k] * x[k-1] + added[k], in blocks side by side, so that Python loops 2·√rows times."""
+    rows, width = added.shape
+    length = math.isqrt(rows) + 1
+    blocks = -(-rows // length)
+    state, carried = np.zeros((blocks * length, width)), np.ones((blocks * length, width))
+    state[:rows], carried[:rows] = added, kept
+    state, carried = state.reshape(blocks, length, width), carried.reshape(blocks, length, width)
+    for row in range(1, length):
+        state[:, row] += carried[:, row] * state[:, row - 1]
+        carried[:, row] *= carried[:, row - 1]
+    for block in range(1, blocks):
+        state[block] += carried[block] * state[block - 1, -1]
+    return state.reshape(blocks * length, width)[:rows]
