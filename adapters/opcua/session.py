@@ -1,0 +1,174 @@
+"""One OPC UA session: opening it securely, and batched requests on it."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Sequence
+from typing import TypeVar
+
+from asyncua import Client, ua
+from asyncua.crypto import security_policies, uacrypto
+
+from ..deadline import within
+from .certificates import client_identity, require_trust
+from .node_id import NodeAddress
+from .settings import OpcUaSettings
+
+# We report each failure once, with a remedy. At debug level the library would also log the login request.
+logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
+
+T = TypeVar("T")
+
+MAX_MESSAGE_BYTES = 4 * 2**20
+SESSION_TIMEOUT_MS = 30_000  # controllers allow few sessions, and a cut cable leaves one behind
+_REFUSED_CERTIFICATE = ("BadSecurityChecksFailed", "BadCertificate")
+_REFUSED_LOGIN = ("BadUserAccessDenied", "BadIdentityToken")
+
+
+class _Client(Client):
+    """Gives up quickly on a server that says nothing, yet gives a slow controller time for its cryptography."""
+
+    def __init__(self, settings: OpcUaSettings) -> None:
+        # The library's watchdog keeps the session alive, and its interval is also its timeout.
+        super().__init__(settings.url, settings.connect_timeout_s, max(10, settings.timeout_s))
+        self._reply_timeout_s = settings.timeout_s
+        self.name = self.description = "thermcomp"
+        self.application_uri = self.product_uri = "urn:thermcomp"
+        self.session_timeout = SESSION_TIMEOUT_MS
+        self.max_messagesize = MAX_MESSAGE_BYTES
+
+    async def connect_socket(self) -> None:
+        async with asyncio.timeout(self._reply_timeout_s):
+            await super().connect_socket()
+
+    async def send_hello(self) -> None:
+        async with asyncio.timeout(self._reply_timeout_s):
+            await super().send_hello()
+
+
+class Session:
+    def __init__(self, settings: OpcUaSettings) -> None:
+        self._settings = settings
+        self._client = _Client(settings)
+        self._timeout_s = settings.connect_timeout_s
+        self._namespaces: list[str] = []
+        self._max_reads = self._max_writes = 1
+        self.types: dict[NodeAddress, ua.VariantType] = {}  # a new session may meet a new PLC program
+
+    async def open(self) -> None:
+        """Raises ValueError where the server or our files say no, and trying again at once would not help."""
+        settings, client = self._settings, self._client
+        if settings.username:
+            client.set_user(settings.username)
+            client.set_password(settings.read_password() or "")
+        endpoint = self._choose(await client.connect_and_get_server_endpoints())
+        identity = None
+        if settings.security != "none":
+            identity = await asyncio.to_thread(client_identity, settings)
+            server = uacrypto.x509_from_der(endpoint.ServerCertificate)
+            if server is None:
+                raise ValueError("the server sent no certificate. Give it one in its OPC UA settings")
+            await asyncio.to_thread(require_trust, server, settings)
+            client.application_uri = identity.application_uri
+            policy = getattr(security_policies, f"SecurityPolicy{settings.security}")
+            client.security_policy = policy(server, identity.certificate, identity.key, endpoint.SecurityMode)
+            client.uaclient.set_security(client.security_policy)
+        try:
+            await client.connect()
+        except ua.UaStatusCodeError as error:
+            status = ua.StatusCode(error.code).name
+            if status.startswith(_REFUSED_LOGIN):
+                raise ValueError(
+                    f"the login was refused ({status}). Check username and the password"
+                ) from None
+            if identity and status.startswith(_REFUSED_CERTIFICATE):
+                raise ValueError(
+                    f"the server refused our certificate ({status}). Trust {identity.path} on the controller, "
+                    "and check the controller's clock"
+                ) from None
+            raise
+        await self.learn_namespaces()
+        self._max_reads = await self._limit(
+            ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+        )
+        self._max_writes = await self._limit(
+            ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
+        )
+        self._timeout_s = settings.timeout_s
+
+    def _choose(self, endpoints: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
+        """The endpoint with the configured security. There is no falling back to a weaker one."""
+        offered = {}
+        for endpoint in endpoints:
+            policy = (endpoint.SecurityPolicyUri or "").rpartition("#")[2].replace("_", "")
+            offered["none" if policy == "None" else f"{policy} {endpoint.SecurityMode.name}"] = endpoint
+        security = self._settings.security
+        wanted = security if security == "none" else f"{security} {self._settings.security_mode}"
+        if wanted not in offered:
+            raise ValueError(
+                f'the server does not offer security "{wanted}", only: {", ".join(offered)[:300]}. '
+                "Set security and security_mode to one of these"
+            )
+        return offered[wanted]
+
+    async def _value(self, server_node: int) -> object:
+        (result,) = await self.read([NodeAddress(0, server_node)])
+        return result.Value.Value if result.Value else None
+
+    async def _limit(self, server_node: int) -> int:
+        limit = await self._value(server_node)
+        return limit if isinstance(limit, int) and limit > 0 else 1000
+
+    async def learn_namespaces(self) -> None:
+        uris = await self._value(ua.ObjectIds.Server_NamespaceArray)
+        self._namespaces = uris if isinstance(uris, list) else []
+
+    def lacks_namespace(self, node: NodeAddress) -> str | None:
+        if isinstance(node.namespace, int) or node.namespace in self._namespaces:
+            return None
+        known = ", ".join(map(str, self._namespaces))[:300]
+        return f'the server has no namespace "{node.namespace}". Use one of: {known}'
+
+    def _node_id(self, node: NodeAddress) -> ua.NodeId:
+        index = node.namespace if isinstance(node.namespace, int) else self._namespaces.index(node.namespace)
+        return ua.NodeId(node.identifier, index)  # pyright: ignore[reportArgumentType]
+
+    async def read(
+        self, nodes: Sequence[NodeAddress], attribute: ua.AttributeIds = ua.AttributeIds.Value
+    ) -> list[ua.DataValue]:
+        results: list[ua.DataValue] = []
+        for start in range(0, len(nodes), self._max_reads):
+            batch = [
+                ua.ReadValueId(self._node_id(node), attribute) for node in nodes[start:][: self._max_reads]
+            ]
+            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=batch)
+            results += _one_each(await within(self._timeout_s, self._client.uaclient.read(request)), batch)
+        return results
+
+    async def write(self, values: Sequence[tuple[NodeAddress, ua.Variant]]) -> list[ua.StatusCode]:
+        results: list[ua.StatusCode] = []
+        for start in range(0, len(values), self._max_writes):
+            # The value alone: PLCs refuse a write that carries a status or a timestamp.
+            batch = [
+                ua.WriteValue(self._node_id(node), ua.AttributeIds.Value, Value=ua.DataValue(value, None))
+                for node, value in values[start:][: self._max_writes]
+            ]
+            request = ua.WriteParameters(batch)
+            results += _one_each(await within(self._timeout_s, self._client.uaclient.write(request)), batch)
+        return results
+
+    async def close(self) -> None:
+        """Frees the server's session if it still answers, and the socket in any case."""
+        protocol = self._client.uaclient.protocol
+        try:
+            with contextlib.suppress(Exception):
+                await within(self._settings.timeout_s, self._client.disconnect())
+        finally:
+            if protocol and protocol.transport:
+                protocol.transport.abort()
+
+
+def _one_each(results: list[T] | None, asked: Sequence[object]) -> list[T]:
+    if results is None or len(results) != len(asked):
+        raise ua.UaError(f"{len(results or [])} results for {len(asked)} nodes")
+    return results
