@@ -1,11 +1,14 @@
 """The device seam. Adapters move raw numbers; scale, unit and fault values are the site file's business."""
 
+import math
+import os
+import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, ClassVar, NamedTuple, Protocol, runtime_checkable
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 NUMBER_RANGES: dict[str, tuple[float, float]] = {
     "bool": (0, 1),
@@ -18,6 +21,38 @@ NUMBER_RANGES: dict[str, tuple[float, float]] = {
     "float32": (-3.4e38, 3.4e38),
     "float64": (-1.7e308, 1.7e308),
 }
+
+
+def fitted(value: float, number_type: str) -> float:
+    """The value as the type holds it, integers rounded to the nearest. Raises ValueError; never wraps."""
+    low, high = NUMBER_RANGES[number_type]
+    if math.isfinite(value):
+        number = value if number_type.startswith("float") else round(value)
+        if low <= number <= high:
+            return number
+    raise ValueError(f"{value:.10g} does not fit {number_type} ({low} to {high}), and was not written")
+
+
+def _checked_host(host: str) -> str:
+    name = r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?"
+    ipv6 = r"[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*(?:%\w+)?"
+    if len(host) > 253 or not re.fullmatch(f"{name}|{ipv6}", host, re.ASCII):
+        raise ValueError('expected a host name or an IP address alone, such as "192.168.0.10", with no port')
+    return host
+
+
+Host = Annotated[str, AfterValidator(_checked_host)]
+
+
+def host_and_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def system_reason(error: BaseException) -> str:
+    """What the operating system said, without the numbers and addresses that asyncio wraps it in."""
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
+    return "no answer" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
 
 
 @dataclass(frozen=True)
@@ -115,3 +150,7 @@ class DeviceSettings(BaseModel):
     @abstractmethod
     def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
         """A device for these points, by name. Does no I/O."""
+
+    def in_other_byte_orders(self, point: Point, raw: float) -> dict[str, float]:
+        """What the bytes that gave `raw` mean in each other byte order; empty if there is no choice."""
+        return {}

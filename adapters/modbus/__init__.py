@@ -1,0 +1,1 @@
+"""The daemon as a Modbus client: TCP, RTU, and RTU over TCP."""

@@ -1,0 +1,139 @@
+"""The `[devices.NAME]` tables of the three Modbus client protocols."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from pydantic import Field
+
+from ..device import Device, DeviceSettings, Host, Place, Point, host_and_port
+from ..memory_map import Slot
+from ..polled import PolledDevice
+from .address import CLIENT_WRITES, in_other_byte_orders, locate, place_of
+
+if TYPE_CHECKING:
+    from .line import Line
+
+
+class ModbusMapSettings(DeviceSettings):
+    """What client and server share: how numbers lie in registers."""
+
+    byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = Field(
+        default="ABCD",
+        description="Order on the wire of numbers longer than one register; A is the most significant byte.",
+    )
+
+    @abstractmethod
+    def slot(self, point: Point, *, writing: bool) -> Slot: ...
+
+    def slots(self, points: Mapping[str, Point], *, writing: bool) -> dict[str, Slot]:
+        return {name: self.slot(point, writing=writing) for name, point in points.items()}
+
+    def place(self, point: Point, *, writing: bool) -> Place:
+        return place_of(self.slot(point, writing=writing))
+
+    def in_other_byte_orders(self, point: Point, raw: float) -> dict[str, float]:
+        return in_other_byte_orders(self.slot(point, writing=False), raw)
+
+
+class ModbusClientSettings(ModbusMapSettings):
+    unit_ids: ClassVar[range] = range(1, 248)  # on a serial line, 0 would write to every unit at once
+
+    unit_id: int = Field(default=1, ge=1, le=247, description="The unit of points that name none.")
+    max_registers: int = Field(
+        default=125, ge=1, le=125, description="The most registers that the device takes in one request."
+    )
+    max_gap: int = Field(
+        default=0,
+        ge=0,
+        le=123,
+        description="How many unused addresses a read may span to save a request. Many devices refuse any.",
+    )
+    write_functions: Literal["auto", "single", "multiple"] = Field(
+        default="auto",
+        description="`single` uses only functions 5 and 6, `multiple` only 15 and 16, `auto` whichever fits.",
+    )
+
+    def slot(self, point: Point, *, writing: bool) -> Slot:
+        unit_id = self.unit_id if point.unit_id is None else point.unit_id
+        if unit_id not in self.unit_ids:
+            raise ValueError(f"unit_id {unit_id} is not from {self.unit_ids[0]} to {self.unit_ids[-1]}.")
+        slot = locate(point, unit_id=unit_id, byte_order=self.byte_order, writing=writing)
+        if writing and slot.space.name not in CLIENT_WRITES:
+            raise ValueError(f"{point.address!r} can only be read. Write to a holding register or a coil.")
+        if slot.size > 2 * self.max_registers:
+            raise ValueError(
+                f"{slot.type} must travel in one request. Raise max_registers to {slot.size // 2}."
+            )
+        if writing and slot.size > 2 and self.write_functions == "single":
+            raise ValueError(
+                f'{slot.type} must be written in one request, which write_functions = "single" cannot do. '
+                'Use "auto", or a 16-bit type.'
+            )
+        return slot
+
+    @abstractmethod
+    def line(self) -> "Line": ...
+
+    def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
+        from .client import ModbusLink
+
+        link = ModbusLink(self.line(), self.max_registers, self.max_gap, self.write_functions)
+        return PolledDevice(
+            link, self.slots(reads, writing=False), self.slots(writes, writing=True), self.timeout_s
+        )
+
+
+class ModbusNetworkSettings(ModbusClientSettings):
+    host: Host = Field(description="The name or IP address of the device or gateway.")
+    port: int = Field(default=502, ge=1, le=65535, description="Its TCP port.")
+
+    def endpoint(self) -> str:
+        return host_and_port(self.host, self.port)
+
+
+class ModbusTcpSettings(ModbusNetworkSettings):
+    """A PLC, I/O coupler or gateway that serves Modbus TCP."""
+
+    unit_ids: ClassVar[range] = range(256)
+
+    unit_id: int = Field(
+        default=1, ge=0, le=255, description="The unit of points that name none. Some PLCs want 0 or 255."
+    )
+
+    def line(self) -> "Line":
+        from .line import TcpLine, tcp_opener
+
+        return TcpLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s)
+
+
+class ModbusRtuOverTcpSettings(ModbusNetworkSettings):
+    """A serial line behind a transparent Ethernet converter, which passes RTU frames on as they are."""
+
+    def line(self) -> "Line":
+        from .line import tcp_opener
+        from .rtu import RtuLine
+
+        return RtuLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s, character_s=0.0)
+
+
+class ModbusRtuSettings(ModbusClientSettings):
+    """An RS-485 or RS-232 line on a serial port, with all the units on it."""
+
+    port: str = Field(
+        pattern=r"^(/|COM\d)[^\x00]*$",
+        description="The serial port's full path. One under /dev/serial/by-id/ survives replugging.",
+    )
+    baud_rate: int = Field(default=9600, ge=300, le=4_000_000, description="Bits per second.")
+    parity: Literal["N", "E", "O"] = Field(default="N", description="None, even or odd.")
+    stop_bits: Literal[1, 2] = Field(default=1, description="Stop bits after the 8 data bits.")
+
+    def endpoint(self) -> str:
+        return self.port
+
+    def line(self) -> "Line":
+        from .rtu import RtuLine, serial_opener
+
+        opener = serial_opener(self.port, self.baud_rate, self.parity, self.stop_bits)
+        bits = 1 + 8 + (self.parity != "N") + self.stop_bits
+        return RtuLine(self.port, opener, self.timeout_s, character_s=bits / self.baud_rate)
