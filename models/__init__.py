@@ -2,11 +2,13 @@
 
 from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
 from .family import Array, Input, ModelError, Series, Term
-from .model import Model, Part
+from .model import Along, Errors, Model, Part
 from .model_file import load_model, model_from_json, model_to_json, save_model
 
 __all__ = [
+    "Along",
     "Array",
+    "Errors",
     "Estimate",
     "Estimator",
     "EstimatorState",

@@ -17,6 +17,8 @@ FAMILIES = {
     "regression": "regression.polynomial:Polynomial",
     "neural": "neural.network:Network",
     "diagram": "diagram.grid:Diagram",
+    "profile": "position.profile:Profile",
+    "volumetric": "position.volume:Volume",
 }
 
 
@@ -55,6 +57,7 @@ class Term(Protocol):
 
     `values` and `reference` hold all the inputs that it was built with, in order, and are finite.
     It chooses what to make of them: usually the rise of temperatures and the level of loads.
+    Only the families in `position/` read positions, and their geometric error is there from the start.
     """
 
     family: ClassVar[str]
