@@ -53,9 +53,7 @@ def _overlaps(site: Site, placed: list[tuple[Use, Place]]) -> Iterator[str]:
 def _output_problems(site: Site, places: dict[str, Place]) -> Iterator[str]:
     for name, axis in site.axes.items():
         key = f"axes.{name}"
-        outputs: list[tuple[str, Limited, Scaling, bool]] = [
-            (key, axis, length_scaling(axis), not axis.readback)
-        ]
+        outputs: list[tuple[str, Limited, Scaling, bool]] = [(key, axis, length_scaling(axis), not axis.readback)]
         if slope := axis.slope:
             outputs.append((f"{key}.slope", slope, slope_scaling(axis, slope), not slope.readback))
             if slope.reference and (place := places.get(f"{key}.slope.reference")):
@@ -67,9 +65,9 @@ def _output_problems(site: Site, places: dict[str, Place]) -> Iterator[str]:
                 yield from _limit_problems(where, output, scaling, places[where].type)
                 if own_readback and not site.devices[output.device].reads_back_outputs:
                     yield f"{where}.readback is missing. On this device only the controller can say what it applies."
-    if "heartbeat" in places and not _fits(HEARTBEAT_MAX, places["heartbeat"].type):
-        if places["heartbeat"].type != "bool":
-            yield f"heartbeat counts to {HEARTBEAT_MAX}. Give it 16 bits or more, or a single bit to toggle."
+    heartbeat = places.get("heartbeat")
+    if heartbeat and heartbeat.type != "bool" and not _fits(HEARTBEAT_MAX, heartbeat.type):
+        yield f"heartbeat counts to {HEARTBEAT_MAX}. Give it 16 bits or more, or a single bit to toggle."
 
 
 def _fits(raw: float, stored_type: str | None) -> bool:
@@ -82,9 +80,7 @@ def _limit_problems(where: str, output: Limited, scaling: Scaling, stored_type: 
     if not all(_fits(scaling.raw(end), stored_type) for end in (-output.limit_um, output.limit_um)):
         low_um, high_um = sorted(scaling.value(end) for end in NUMBER_RANGES[stored_type or "float64"])
         most_um = min(-low_um, high_um)
-        found = (
-            f"{where}.limit_um = {output.limit_um:g} does not fit {stored_type} at {count_um:g} um a count"
-        )
+        found = f"{where}.limit_um = {output.limit_um:g} does not fit {stored_type} at {count_um:g} um a count"
         if most_um > 0:
             yield f"{found} (at most {most_um:g}). Lower it, or use int32."
         else:
@@ -102,9 +98,7 @@ def _reference_problems(site: Site, broken: Collection[str]) -> Iterator[str]:
     keys = [use.key for use in site.uses()]
     for key in sorted({key for key in keys if keys.count(key) > 1}):
         yield f"{key} names two things. Rename the one with a dot in its name."
-    junctions = [
-        name for name, item in site.inputs.items() if item.inner_unit == "degC" and item.cold_junction is None
-    ]
+    junctions = [name for name, item in site.inputs.items() if item.inner_unit == "degC" and item.cold_junction is None]
     for name, item in site.inputs.items():
         junction = item.cold_junction
         if isinstance(junction, str) and junction not in junctions and f"inputs.{junction}" not in broken:

@@ -30,9 +30,7 @@ def model_problems(site: Site, model: Model, broken: Collection[str] = ()) -> It
         name = find_name(item.name, site.inputs)
         if name is not None:
             yield from _unit_problems(name, site.inputs[name].inner_unit, item)
-        elif f"inputs.{item.name}" not in broken and (
-            item.kind != "position" or needs_positions(site, model)
-        ):
+        elif f"inputs.{item.name}" not in broken and (item.kind != "position" or needs_positions(site, model)):
             spare = [name for name in site.inputs if find_name(name, (i.name for i in model.inputs)) is None]
             hint = f" Or rename one of these: {', '.join(spare[:8])}." if spare else ""
             yield f'the model reads the {item.kind} "{item.name}". Add [inputs."{item.name}"].{hint}'

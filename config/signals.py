@@ -37,9 +37,7 @@ class Table(BaseModel):
 class Signal(Table):
     """Where a number is."""
 
-    device: str = Field(
-        "", description="A name from `[devices]`. In a sub-table it defaults to the parent's."
-    )
+    device: str = Field("", description="A name from `[devices]`. In a sub-table it defaults to the parent's.")
     address: str = Field(description="In the protocol's own notation.")
     type: NumberType | None = Field(None, description="How it is stored. The default is the protocol's.")
     byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] | None = Field(
@@ -171,9 +169,7 @@ class Axis(Limited):
 
     cancels: str = Field(description="The model's target.")
     unit: LengthUnit = Field("um", description="The unit of the scaled value.")
-    sign: Literal[1, -1] = Field(
-        1, description="-1 for a controller that wants the error, not the correction."
-    )
+    sign: Literal[1, -1] = Field(1, description="-1 for a controller that wants the error, not the correction.")
     readback: Length | None = Field(
         None,
         description="Where the applied offset is read. The default is `address`. "

@@ -51,9 +51,7 @@ class Probe(Table):
     )
     errors: dict[str, Length] = Field({}, description="By axis: the error left, tool against workpiece.")
     request: Signal | None = Field(None, description="Set to 1 while a measurement is wanted.")
-    tolerance_um: Number | None = Field(
-        None, gt=0, description="One is wanted when a band is wider than this."
-    )
+    tolerance_um: Number | None = Field(None, gt=0, description="One is wanted when a band is wider than this.")
     min_interval_s: Number = Field(600.0, ge=0, description="None is wanted sooner after the last.")
     max_age_s: Number = Field(
         900.0, gt=0, description="One taken while the daemon was down, or cut off, for longer is not used."

@@ -89,9 +89,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(_decode(data).replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise SiteError(
-            path, [f"line {line} is in an encoding that it does not name. Save it as UTF-8."]
-        ) from None
+        raise SiteError(path, [f"line {line} is in an encoding that it does not name. Save it as UTF-8."]) from None
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
         raise SiteError(path, [f"not valid TOML: {error}. {hint}"]) from None

@@ -1,0 +1,192 @@
+"""The one table of faults and events: condition, reaction, and the text for the operator with its remedy."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+Level = Literal["info", "warning", "alarm"]
+
+
+class Fault(NamedTuple):
+    level: Level
+    condition: str  # {subject} is the input, axis, device or file
+    reaction: str
+    remedy: str = ""
+
+
+# Conditions that last: raised once, listed in the status, and cleared.
+FAULTS = {
+    "waiting": Fault(
+        "warning",
+        "Waiting for {subject}",
+        "Nothing is written until the controller's offset and valid inputs have been read.",
+        "If this lasts, run `thermcomp check --connect`.",
+    ),
+    "input_bridged": Fault(
+        "warning",
+        "Input {subject} is late, flagged, out of range or has jumped",
+        "Its last good value is used for a short time.",
+        "If this happens often, check its cable and shielding.",
+    ),
+    "input_lost": Fault(
+        "warning",
+        "Input {subject} is lost",
+        "The model goes on without it where it can; otherwise the offset is held.",
+        "Check the sensor, its cable and its module. It is used again once its values are plausible.",
+    ),
+    "sensor_lying": Fault(
+        "warning",
+        "Sensor {subject} does not agree with the others",
+        "The model goes on without it where it can; otherwise the offset is held.",
+        "Check that it is still fixed to the machine, or replace it. It is taken back once it has agreed for a while.",
+    ),
+    "outside_calibration": Fault(
+        "warning",
+        "Input {subject} is outside the range that the model was fitted on",
+        "Compensation goes on, less accurately.",
+        "Probe more often, and fit again with a run like this one.",
+    ),
+    "no_estimate": Fault(
+        "warning",
+        "The model cannot tell the error of axis {subject}",
+        "Its offset is held.",
+        "Mend the inputs that are named. If none is, check the model file.",
+    ),
+    "hold_expired": Fault(
+        "alarm",
+        "Holding has outlasted its time limit",
+        "The valid flag is cleared. The offset is held, or ramps to zero if the site file says so.",
+        "Mend the cause of the hold, and measure the next part.",
+    ),
+    "at_limit": Fault(
+        "alarm",
+        "The model asks for more than the limit of axis {subject}",
+        "The offset stops at the limit.",
+        "Check the sensors, and measure the next part. Raise limit_um only if the drift is real.",
+    ),
+    "readback_lost": Fault(
+        "warning",
+        "The controller's offset for axis {subject} cannot be read",
+        "The axis is not written.",
+        "Check the connection to the controller, and the address.",
+    ),
+    "write_failed": Fault(
+        "warning",
+        "The controller did not confirm the write to {subject}",
+        "An offset moves no further until a write is confirmed.",
+        "Check the address, its type and the write permission.",
+    ),
+    "axis_disabled": Fault(
+        "info",
+        "Axis {subject} is not enabled",
+        "It is not written. Once enabled, it ramps from the controller's value.",
+        "Switch the machine on and home it.",
+    ),
+    "axis_beyond_limit": Fault(
+        "alarm",
+        "The controller held an offset beyond the limit of axis {subject}",
+        "The axis is not written, and the valid flag is cleared.",
+        "Check address, scale and unit. Bring the offset within the limit, then run `thermcomp clear`.",
+    ),
+    "axis_overwritten": Fault(
+        "alarm",
+        "Something keeps overwriting or ignoring the offset of axis {subject}",
+        "The axis is not written, and the valid flag is cleared.",
+        "Find what else writes this address, or raise settle_s for a slow controller; then run `thermcomp clear`.",
+    ),
+    "paused": Fault("warning", "Compensation is paused", "The offsets are held.", "Run `thermcomp resume`."),
+    "probe_wanted": Fault(
+        "info", "The band of axis {subject} is wider than the tolerance", "A probe is asked for.", "Probe the machine."
+    ),
+    "device_lost": Fault(
+        "warning",
+        "Device {subject} does not answer",
+        "The other devices keep their cycle. It is reconnected without help.",
+        "Check its power, cable and address.",
+    ),
+    "state_unsaved": Fault(
+        "alarm",
+        "The state cannot be saved",
+        "Compensation goes on; a restart would carry on from the last state that was saved.",
+        "Free some disk space, or mend the state folder's permissions.",
+    ),
+    "history_failing": Fault(
+        "warning",
+        "History cannot be written",
+        "Compensation goes on, with a gap in the history.",
+        "Free some disk space, or lower history.max_mb.",
+    ),
+}
+
+# Things that happen once.
+HAPPENINGS = {
+    "started": Fault("info", "The daemon has started", ""),
+    "stopped": Fault("info", "The daemon has stopped", "Nothing more is written, and the heartbeat stops."),
+    "reference_taken": Fault(
+        "info",
+        "There was no saved state, so the reference was taken now",
+        "This start counts as a re-zero: the controller's offset is taken as right.",
+        "If the machine has drifted since its datum was set, set the datum again.",
+    ),
+    "carried_on": Fault("info", "Carrying on from the saved reference", "The model is brought across the gap."),
+    "state_damaged": Fault(
+        "alarm",
+        "The state file {subject} is damaged",
+        "It is set aside. The copy before it is used, or else the start counts as a re-zero.",
+        "Check the disk, and measure the next part.",
+    ),
+    "history_damaged": Fault(
+        "warning", "The history file {subject} is damaged", "It is set aside and a new one begun.", "Check the disk."
+    ),
+    "offset_changed": Fault(
+        "warning",
+        "The controller's offset for axis {subject} is not what was written",
+        "The offset ramps from the controller's value.",
+        "This is normal after a controller restart. Otherwise find what else writes it.",
+    ),
+    "rezero": Fault("info", "Axis {subject} was re-zeroed", "The datum shifts; the axis does not move."),
+    "probe": Fault("info", "A probe of axis {subject} was used", "The model's bias and gain are corrected."),
+    "probe_rejected": Fault(
+        "warning", "A probe of axis {subject} was rejected", "It changes nothing.", "Clean the probe and measure again."
+    ),
+    "model_loaded": Fault("info", "Model {subject} is active", "The reference is kept, and no axis steps."),
+    "model_refused": Fault(
+        "warning", "The new model was refused", "The old one stays active.", "Mend the file and reload again."
+    ),
+    "command": Fault("info", "Command {subject} was received", ""),
+}
+
+TABLE = FAULTS | HAPPENINGS
+
+# What is wrong now: (code, subject) and the detail.
+Conditions = Mapping[tuple[str, str], str]
+
+
+class Event(NamedTuple):
+    code: str  # a key of TABLE
+    subject: str = ""
+    detail: str = ""
+    cleared: bool = False
+
+    @property
+    def level(self) -> Level:
+        return "info" if self.cleared else TABLE[self.code].level
+
+    @property
+    def cause(self) -> str:
+        condition = TABLE[self.code].condition.format(subject=self.subject)
+        if self.cleared:
+            return f"Cleared: {condition}."
+        return f"{condition}: {self.detail.rstrip('.')}." if self.detail else f"{condition}."
+
+    @property
+    def message(self) -> str:
+        fault = TABLE[self.code]
+        return self.cause if self.cleared else " ".join(filter(None, [self.cause, fault.reaction, fault.remedy]))
+
+
+def changes(before: Conditions, now: Conditions) -> list[Event]:
+    """An event for each condition that has begun or ended."""
+    if before.keys() == now.keys():
+        return []
+    ended = [Event(*key, cleared=True) for key in before if key not in now]
+    return ended + [Event(*key, detail) for key, detail in now.items() if key not in before]

@@ -1,0 +1,163 @@
+"""Probes, re-zeros and the operator's other commands. Each counts once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import isfinite, nan
+
+import numpy as np
+
+from ..models import Array, Estimate, EstimatorState
+from .channel import ChannelState
+from .cycle import Command, Counter, Memory, Readings, Score
+from .faults import Event
+from .model_link import ModelLink
+from .rules import Rules
+
+_REMEMBERED_IDS = 64
+
+
+def counted_commands(
+    rules: Rules, counters: Mapping[str, Counter], readings: Readings, dt_s: float
+) -> tuple[dict[str, Counter], list[Command], list[Event]]:
+    """Turns a change of the controller's probe or re-zero counter into a command."""
+    updated: dict[str, Counter] = {}
+    commands: list[Command] = []
+    events: list[Event] = []
+    for name in sorted({*counters, *readings.counters}):
+        counted, seen, unseen_s = counters.get(name, Counter())
+        value = readings.counters.get(name, nan)
+        if not isfinite(value):
+            updated[name] = Counter(counted, None, unseen_s + dt_s)
+            continue
+        if counted is None and name in rules.live_counters:
+            counted = 0.0
+        # The first value is from before our time, and a controller that restarts goes back to zero.
+        if counted is not None and value not in (counted, 0):
+            if name == "rezero":
+                commands.append(Command("rezero", source="the counter"))
+            elif value != seen:
+                # The values may have been read before the counter. The next read has them whole.
+                updated[name] = Counter(counted, value, unseen_s)
+                continue
+            elif unseen_s > rules.probe_max_age_s and name not in rules.live_counters:
+                why = "it was taken at an unknown time, while the daemon could not see the controller"
+                events += [Event("probe_rejected", axis, why) for axis in readings.probe_um]
+            else:
+                commands.append(Command("probe", readings.probe_um, f"measurement {value:g}"))
+        updated[name] = Counter(value, value, 0.0)
+    return updated, commands, events
+
+
+@dataclass
+class Ledger:
+    """The parts of the state that commands change, while one step works on them."""
+
+    rules: Rules
+    active: ModelLink
+    rival: ModelLink | None
+    memory: Memory
+    channels: list[ChannelState]
+    estimator: EstimatorState | None
+    candidate: EstimatorState | None
+    estimate: Estimate | None
+    values: list[float]
+    events: list[Event] = field(default_factory=list)
+    probed: bool = False
+
+    def obey(self, command: Command) -> None:
+        if command.id in self.memory.command_ids:
+            self.events.append(Event("command", command.kind, f"{command.id} has been counted already"))
+            return
+        if command.id:
+            self.memory = self.memory._replace(command_ids=(*self.memory.command_ids, command.id)[-_REMEMBERED_IDS:])
+        if command.kind == "probe":
+            self._probe(command)
+        elif command.kind == "rezero":
+            axes = command.axes_um or dict.fromkeys(rule.axis for rule in self.rules.channels)
+            kept = {axis: datum_um for axis, datum_um in self.memory.datum_um.items() if axis not in axes}
+            self.memory = self.memory._replace(datum_um=kept, anchored=True)
+            self.events += [Event("rezero", axis, f"by {command.source}") for axis in axes]
+        else:
+            self.events.append(Event("command", command.kind, f"from {command.source}"))
+            if command.kind == "clear":
+                self.channels = [ChannelState() if channel.lock else channel for channel in self.channels]
+            else:
+                self.memory = self.memory._replace(paused=command.kind == "pause")
+        self.settle_datums()
+
+    def settle_datums(self) -> None:
+        """Gives each axis that waits for one the datum that leaves it where it stands."""
+        errors_um = self.active.errors_um(self.estimate)
+        for index, rule in enumerate(self.rules.channels):
+            datum_um = self._standing_um(index) + errors_um[index]
+            if rule.reach_mm is None and rule.axis not in self.memory.datum_um and isfinite(datum_um):
+                shifts_um = {**self.memory.candidate_shift_um, rule.axis: self._candidate_lead_um(index)}
+                datums_um = {**self.memory.datum_um, rule.axis: datum_um}
+                self.memory = self.memory._replace(datum_um=datums_um, candidate_shift_um=shifts_um)
+
+    def _standing_um(self, index: int) -> float:
+        channel = self.channels[index]
+        if channel.unread_s or channel.lock:
+            return nan
+        # A read-back value may lag or be coarser; a datum taken from it would move the axis.
+        return channel.applied_um if self.rules.shadow or not isfinite(channel.written_um) else channel.written_um
+
+    def _candidate_lead_um(self, index: int) -> float:
+        if self.rival is None or self.candidate is None:
+            return 0.0
+        _, estimate = self.rival.estimator.step(self.candidate, self.rival.values(self.values), 0.0)
+        lead_um = self.rival.errors_um(estimate)[index] - self.active.errors_um(self.estimate)[index]
+        return lead_um if isfinite(lead_um) else 0.0
+
+    def _probe(self, command: Command) -> None:
+        errors_um = self.active.errors_um(self.estimate)
+        measured_um = np.full(len(self.active.model.targets), nan)
+        probed: dict[str, int] = {}
+        for index, rule in enumerate(self.rules.channels):
+            if rule.reach_mm is not None or rule.axis not in command.axes_um:
+                continue
+            requested_um = self.memory.datum_um.get(rule.axis, nan) - errors_um[index]
+            channel = self.channels[index]
+            # What would be left if the offset were as requested: the model's own miss.
+            miss_um = command.axes_um[rule.axis] + requested_um - (nan if channel.unread_s else channel.applied_um)
+            if self.estimate is None or not isfinite(miss_um):
+                why = f"{command.source}: the measurement, the model's error or the applied offset is not known"
+                self.events.append(Event("probe_rejected", rule.axis, why))
+                continue
+            target = self.active.targets[index]
+            measured_um[target] = self.estimate.error_um[target] + miss_um
+            probed[rule.axis] = index
+        if not probed or self.estimator is None:
+            return
+        self.probed = True
+        self.estimator, results = self.active.estimator.probe(self.estimator, measured_um)
+        self.estimator, self.estimate = self.active.estimator.step(self.estimator, self.active.values(self.values), 0.0)
+        by_target = {result.target: result for result in results}
+        surprises_um: dict[str, float] = {}
+        for axis, index in probed.items():
+            result = by_target.get(self.active.model.targets[self.active.targets[index]])
+            detail = f"{command.source}: {command.axes_um[axis]:+.1f} um left"
+            if result and result.accepted:
+                surprises_um[axis] = result.surprise_um
+                self.memory = self.memory._replace(anchored=True)
+                self.events.append(Event("probe", axis, detail))
+            else:
+                self.events.append(Event("probe_rejected", axis, f"{detail} is not plausible"))
+        self._score_candidate({axis: probed[axis] for axis in surprises_um}, measured_um, surprises_um)
+
+    def _score_candidate(self, probed: dict[str, int], measured_um: Array, surprises_um: dict[str, float]) -> None:
+        if self.rival is None or self.candidate is None:
+            return
+        targets = self.rival.model.targets
+        shifted_um = np.full(len(targets), nan)
+        for axis, index in probed.items():
+            shift_um = self.memory.candidate_shift_um.get(axis, 0.0)
+            shifted_um[self.rival.targets[index]] = measured_um[self.active.targets[index]] + shift_um
+        self.candidate, results = self.rival.estimator.probe(self.candidate, shifted_um)
+        rival_um = {result.target: result.surprise_um for result in results}
+        scores = dict(self.memory.scores)
+        for axis, index in probed.items():
+            if isfinite(surprise_um := rival_um.get(targets[self.rival.targets[index]], nan)):
+                probes, active_um2, candidate_um2 = scores.get(axis, Score())
+                scores[axis] = Score(probes + 1, active_um2 + surprises_um[axis] ** 2, candidate_um2 + surprise_um**2)
+        self.memory = self.memory._replace(scores=scores)
