@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..models import Model
 from ..recordings.run import Column, Run
 from .machine import GAUGES, POSITIONS, SimulatedMill
 from .scenario import Scenario
@@ -42,3 +43,10 @@ def calibration_runs(count: int = 4, period_s: float = 60.0) -> list[Run]:
         today = scenario.changed(seed=scenario.seed + day, ambient=ambient, duty=duty)
         runs.append(record_run(today, period_s, f"calibration-{day + 1}"))
     return runs
+
+
+def fit_mill(runs: list[Run] | None = None) -> Model:
+    """A model of the mill from its calibration runs. One family only, since a user is waiting."""
+    from ..calibration import fit  # scipy, which nothing else here needs
+
+    return fit(runs or calibration_runs(), list(TARGETS), family="transfer").model

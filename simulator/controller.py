@@ -21,6 +21,7 @@ def controller_signals(axes: Sequence[str]) -> list[Signal]:
         *(Signal(f"applied_{axis}", "int16", 0.1, "um") for axis in axes),
         Signal("enabled", "uint16"),
         Signal("latched", "uint16"),
+        Signal("rezero_count", "uint16"),
     ]
 
 

@@ -14,7 +14,7 @@ from .mill import AXES, LONGEST_STEP_S, NETWORK, Load, heat_up
 from .network import Array
 from .scenario import Fault, Scenario
 from .sensors import SENSORS, Thermometers
-from .signals import CONTROLLER, MODULE, Link, Signal
+from .signals import CONTROLLER, MODULE, Link, Signal, Truth
 
 DAY_S = 86_400.0
 _WARMEST_HOUR = 15.0
@@ -33,6 +33,7 @@ class SimulatedMill:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self.cancels = {axis: gauge.name for axis, gauge in zip(AXES, GAUGES, strict=True)}
         self.controller = Controller(AXES, scenario.controller)
         self.probe = touch_probe.TouchProbe(scenario.probe, scenario.seed)
         device = MODULE if scenario.sensors.own_device else CONTROLLER
@@ -42,6 +43,7 @@ class SimulatedMill:
         self.load = Load()
         self.faults: list[Fault] = []  # those in force
         self._coming = sorted(scenario.faults, key=lambda fault: -fault.at_s)
+        self._rezeros_s = sorted((rezero.at_s for rezero in scenario.rezeros), reverse=True)
         self._slides = Slides(scenario.gauges.position_mm)
         self._at_gauges = sensitivity_um_per_k(scenario.gauges.position_mm)
         self._random = np.random.default_rng([scenario.seed, 3])
@@ -54,8 +56,7 @@ class SimulatedMill:
             self._work(Duty(scenario.warm_up, scenario.seed + 1), self.time_s, 0.0)
         self._duty = Duty(scenario.duty, scenario.seed)
         self._reference_c = self.masses_c
-        self._datum_um = np.zeros(len(AXES))
-        self.rezero()
+        self._datum_um = self.controller.offset_um.copy()
         self._sample()
 
     @property
@@ -92,6 +93,7 @@ class SimulatedMill:
         """The operator sets the work datum again, with the offset as it stands."""
         geometry_um = geometric_error_um(self.position_mm) if self.scenario.geometric_error else 0.0
         self._datum_um = self._datum_um + self.left_um() - geometry_um
+        self.controller.registers["rezero_count"] = self.controller.registers["rezero_count"] % 32767 + 1
 
     def touch(self) -> None:
         """Probes the workpiece now."""
@@ -109,6 +111,11 @@ class SimulatedMill:
             if fault.device == device and fault.kind in ("gone", "silent", "late"):
                 return Link(fault.kind, fault.size)
         return Link()
+
+    def truth(self) -> Truth:
+        self.controller.scan(self.time_s)
+        error_um, offset_um = self.error_um(), self.controller.applied_um(self.position_mm)
+        return Truth(error_um, offset_um, error_um + offset_um - self._datum_um)
 
     def advance(self, dt_s: float) -> None:
         self.controller.scan(self.time_s)
@@ -134,6 +141,9 @@ class SimulatedMill:
         while self._coming and self._coming[-1].at_s <= self.time_s:
             self.faults.append(self._coming.pop())
         self.controller.suffer(self.faults)
+        while self._rezeros_s and self._rezeros_s[-1] <= self.time_s:
+            self._rezeros_s.pop()
+            self.rezero()
         if self.probe.due(self.time_s, bool(self.controller.registers["probe_now"])):
             self.touch()
         gauges_um = self.left_um() + self._random.normal(0, self.scenario.gauges.noise_um, len(AXES))

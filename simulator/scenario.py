@@ -48,9 +48,7 @@ _SUBJECTS = {"sensor": SENSORS, "device": (CONTROLLER, MODULE), "axis": AXES}
 def _seconds(key: str, text: Any) -> float:
     match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*(s|min|h|d)\s*", text) if isinstance(text, str) else None
     if match is None:
-        raise ValueError(
-            f'{key} = {text!r} is not a time. Write it with its unit: "30s", "90min", "2h", "3d"'
-        )
+        raise ValueError(f'{key} = {text!r} is not a time. Write it with its unit: "30s", "90min", "2h", "3d"')
     return float(match[1]) * _SECONDS[match[2]]
 
 
@@ -89,9 +87,7 @@ class Phase(_Table):
     @model_validator(mode="after")
     def _can_be_done(self) -> Self:
         if not 0 <= self.stroke[0] < self.stroke[1] <= 1:
-            raise ValueError(
-                f"stroke = {list(self.stroke)} must be two rising shares of travel, as [0.2, 0.8]"
-            )
+            raise ValueError(f"stroke = {list(self.stroke)} must be two rising shares of travel, as [0.2, 0.8]")
         if self.cutting_kw and not self.spindle_rpm:
             raise ValueError("cutting_kw needs a turning spindle. Add spindle_rpm")
         return self
@@ -140,6 +136,12 @@ class Fault(_Table):
         return self.at_s + self.lasts_s
 
 
+class Rezero(_Table):
+    """The operator sets the work datum again."""
+
+    at_s: Seconds
+
+
 class Ambient(_Table):
     mean_c: float = Field(default=21, ge=0, le=45)
     swing_k: float = Field(default=2.5, ge=0, le=15)  # either side of the mean, warmest at 15:00
@@ -169,12 +171,13 @@ class GaugeSettings(_Table):
 class ControllerSettings(_Table):
     heartbeat_timeout_s: Duration = 30
     watches_valid: bool = True
+    takes_slope: bool = True  # the site file then leaves a model's straight line in position to it
     offset_um: float = Field(default=0, ge=-3000, le=3000)  # what each axis holds at the start
 
 
 class ProbeSettings(_Table):
     every_s: Duration | None = None
-    on_request: bool = True
+    tolerance_um: float | None = Field(default=None, gt=0)  # has the site file ask for probes on demand
     at_most_every_s: Seconds = 120
     noise_um: float = Field(default=0.3, ge=0, le=100)
 
@@ -191,6 +194,7 @@ class Scenario(_Table):
     probe: ProbeSettings = ProbeSettings()
     warm_up: tuple[Phase, ...] = Field(default=(), max_length=1000)
     duty: tuple[Phase, ...] = Field(min_length=1, max_length=10_000)
+    rezeros: tuple[Rezero, ...] = Field(default=(), max_length=10_000)
     faults: tuple[Fault, ...] = Field(default=(), max_length=10_000)
 
     @model_validator(mode="after")

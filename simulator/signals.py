@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
+from .network import Array
+
 CONTROLLER, MODULE = "plc", "module"  # device names
 WIRE_BREAK = 32767  # what an int16 temperature reads with no sensor
 
@@ -43,11 +45,24 @@ class Link(NamedTuple):
     delay_s: float = 0.0
 
 
+class Truth(NamedTuple):
+    """Per axis, once the controller has acted on what was written."""
+
+    error_um: Array  # with no compensation; NaN where a replayed run has no measurement
+    offset_um: Array  # what the controller applies
+    left_um: Array  # what a part would show
+
+
 class Machine(Protocol):
     """What the servers and the bench need of a machine, simulated or replayed."""
 
     @property
     def signals(self) -> Sequence[Signal]: ...
+
+    @property
+    def cancels(self) -> Mapping[str, str]:
+        """Each axis, and the name of its error."""
+        ...
 
     @property
     def time_s(self) -> float: ...
@@ -66,3 +81,5 @@ class Machine(Protocol):
         ...
 
     def link(self, device: str) -> Link: ...
+
+    def truth(self) -> Truth: ...

@@ -26,7 +26,7 @@ class TouchProbe:
 
     def due(self, time_s: float, requested: bool) -> bool:
         since_s = time_s - self._last_s
-        if requested and self._settings.on_request and since_s >= self._settings.at_most_every_s:
+        if requested and since_s >= self._settings.at_most_every_s:
             return True
         return since_s >= (self._settings.every_s or math.inf)
 

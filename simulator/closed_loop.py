@@ -1,0 +1,78 @@
+"""The real daemon, as a process of its own, against a served machine."""
+
+import asyncio
+import os
+import sys
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from ..models import Model
+from .machine import SimulatedMill
+from .replay import ReplayedRun
+from .servers import LOOPBACK
+from .simulation import Simulation
+from .site_writer import Table, site_document
+from .trace import Trace
+
+_STOP_WITHIN_S = 10.0
+
+
+def site_for(
+    simulation: Simulation,
+    path: Path,
+    model: Model | None,
+    model_path: Path,
+    *,
+    cycle_s: float,
+    host: str = LOOPBACK,
+    status: str | None = None,
+) -> Table:
+    """The site file to be written at `path`, for a simulation that is listening."""
+    machine = simulation.machine
+    assert isinstance(machine, SimulatedMill | ReplayedRun)
+    site = site_document(
+        machine,
+        model,
+        cycle_s=cycle_s,
+        ports=simulation.ports,
+        protocol=simulation.protocol,
+        host=host,
+        clock_port=simulation.clock_port,
+    )
+    return site | {
+        "model": Path(os.path.relpath(model_path.resolve(), path.resolve().parent)).as_posix(),
+        # Each simulation is a new machine, to which the last one's reference means nothing.
+        "state_dir": f"simulated-state/{time.strftime('%y%m%d-%H%M%S')}-{os.urandom(2).hex()}",
+        "http": {"listen": status} if status else {"enabled": False},
+    }
+
+
+@asynccontextmanager
+async def daemon_process(site_path: Path, log_path: Path) -> AsyncIterator[asyncio.subprocess.Process]:
+    """`thermcomp run`, which is stopped on leaving."""
+    with log_path.open("ab") as log:
+        command = (sys.executable, "-m", "thermcomp.cli", "run", str(site_path))
+        process = await asyncio.create_subprocess_exec(*command, stdout=log, stderr=log)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            if process.returncode is None:
+                process.terminate()
+            try:
+                await asyncio.wait_for(process.wait(), _STOP_WITHIN_S)
+            except TimeoutError:
+                process.kill()
+                await process.wait()
+
+
+async def compensate(simulation: Simulation, site_path: Path, log_path: Path) -> Trace:
+    """Runs a daemon to the end of an accelerated simulation. Raises OSError, with its log, if it fails."""
+    async with daemon_process(site_path, log_path) as daemon:
+        status = await daemon.wait()
+    if status or not simulation.machine.finished:
+        last_lines = "\n".join(log_path.read_text(errors="replace").splitlines()[-10:])
+        raise OSError(f"the daemon stopped early, with status {status}. {log_path} ends:\n{last_lines}")
+    return simulation.trace()
