@@ -19,7 +19,7 @@ def start(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
 
 
 async def within(timeout_s: float, work: Coroutine[Any, Any, T]) -> T:
-    """The result of `work`, or TimeoutError. On timeout or cancellation it does not wait for `work` to stop."""
+    """The result of `work`, or TimeoutError. It never waits for `work` to obey a cancellation."""
     task = start(work)
     try:
         await asyncio.wait([task], timeout=timeout_s)

@@ -62,9 +62,7 @@ def client_identity(settings: OpcUaSettings) -> Identity:
             key = _load_key(key_path)
             if new_key or not path.exists() or _load(path).not_valid_after_utc < datetime.now(UTC):
                 _save(path, self_signed(key, datetime.now(UTC)).public_bytes(Encoding.DER))
-                log.warning(
-                    "Made the OPC UA client certificate %s. The server must be told to trust it.", path
-                )
+                log.warning("Made the OPC UA client certificate %s. The server must be told to trust it.", path)
     certificate = _load(path)
     if certificate.public_key() != key.public_key():
         raise ValueError(f"{path} does not belong to the client key. Restore the pair, or remove both")
@@ -118,9 +116,7 @@ def require_trust(server: x509.Certificate, settings: OpcUaSettings) -> None:
             return
         remedy = f"copy it to {pinned}"
     else:
-        files = [
-            path for path in trusted.glob("*") if path.suffix.lower() in (".der", ".pem", ".crt", ".cer")
-        ]
+        files = [path for path in trusted.glob("*") if path.suffix.lower() in (".der", ".pem", ".crt", ".cer")]
         if any(_vouches_for(_load(path), server) for path in files):
             return
         remedy = f"move it into {trusted}"
@@ -168,9 +164,7 @@ def _load(path: Path) -> x509.Certificate:
 
 def _load_key(path: Path) -> rsa.RSAPrivateKey:
     content = _read(path)
-    load = (
-        serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
-    )
+    load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
     try:
         key = load(content, None)
     except (ValueError, TypeError, UnsupportedAlgorithm):
@@ -190,6 +184,4 @@ def _save(path: Path, content: bytes, mode: int = 0o644) -> None:
             os.fsync(stream.fileno())
         draft.replace(path)
     except OSError as error:
-        raise ValueError(
-            f"cannot write {path}: {error.strerror}. Set certificate_dir to a writable folder"
-        ) from None
+        raise ValueError(f"cannot write {path}: {error.strerror}. Set certificate_dir to a writable folder") from None

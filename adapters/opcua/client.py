@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from ..deadline import start, within
 from ..device import Point, Reading
@@ -20,9 +21,7 @@ TIMEOUTS_BEFORE_RECONNECT = 3
 
 
 class OpcUaDevice:
-    def __init__(
-        self, settings: OpcUaSettings, reads: Mapping[str, Point], writes: Mapping[str, Point]
-    ) -> None:
+    def __init__(self, settings: OpcUaSettings, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> None:
         self._settings = settings
         self._reads = {name: parse_node_id(point.address) for name, point in reads.items()}
         self._writes = {name: parse_node_id(point.address) for name, point in writes.items()}
@@ -83,13 +82,11 @@ class OpcUaDevice:
                 await session.learn_namespaces()
             if problem := session.lacks_namespace(node):
                 return problem
-            (declared,) = await session.read([node], ua.AttributeIds.DataType)
+            (declared,) = await session.read([node], AttributeIds.DataType)
             (current,) = await session.read([node])
             kind = node_type(declared, current, self._configured_types[node])
             if kind is None:
-                return (
-                    status_problem(current.StatusCode) or "the node holds no number. If it is empty, set type"
-                )
+                return status_problem(current.StatusCode) or "the node holds no number. If it is empty, set type"
             session.types[node] = kind
         try:
             return to_variant(value, session.types[node])

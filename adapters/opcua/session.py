@@ -6,8 +6,11 @@ import logging
 from collections.abc import Sequence
 from typing import TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies, uacrypto
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from ..deadline import within
 from .certificates import client_identity, require_trust
@@ -26,7 +29,7 @@ _REFUSED_LOGIN = ("BadUserAccessDenied", "BadIdentityToken")
 
 
 class _Client(Client):
-    """Gives up quickly on a server that says nothing, yet gives a slow controller time for its cryptography."""
+    """Gives up quickly on a silent server, yet gives a slow controller time for its cryptography."""
 
     def __init__(self, settings: OpcUaSettings) -> None:
         # The library's watchdog keeps the session alive, and its interval is also its timeout.
@@ -78,22 +81,16 @@ class Session:
         except ua.UaStatusCodeError as error:
             status = ua.StatusCode(error.code).name
             if status.startswith(_REFUSED_LOGIN):
-                raise ValueError(
-                    f"the login was refused ({status}). Check username and the password"
-                ) from None
+                raise ValueError(f"the login was refused ({status}). Check username and the password") from None
             if identity and status.startswith(_REFUSED_CERTIFICATE):
                 raise ValueError(
-                    f"the server refused our certificate ({status}). Trust {identity.path} on the controller, "
-                    "and check the controller's clock"
+                    f"the server refused our certificate ({status}). "
+                    f"Trust {identity.path} on the controller, and check its clock"
                 ) from None
             raise
         await self.learn_namespaces()
-        self._max_reads = await self._limit(
-            ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
-        )
-        self._max_writes = await self._limit(
-            ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
-        )
+        self._max_reads = await self._limit(ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
+        self._max_writes = await self._limit(ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite)
         self._timeout_s = settings.timeout_s
 
     def _choose(self, endpoints: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
@@ -120,7 +117,7 @@ class Session:
         return limit if isinstance(limit, int) and limit > 0 else 1000
 
     async def learn_namespaces(self) -> None:
-        uris = await self._value(ua.ObjectIds.Server_NamespaceArray)
+        uris = await self._value(ObjectIds.Server_NamespaceArray)
         self._namespaces = uris if isinstance(uris, list) else []
 
     def lacks_namespace(self, node: NodeAddress) -> str | None:
@@ -134,13 +131,11 @@ class Session:
         return ua.NodeId(node.identifier, index)  # pyright: ignore[reportArgumentType]
 
     async def read(
-        self, nodes: Sequence[NodeAddress], attribute: ua.AttributeIds = ua.AttributeIds.Value
+        self, nodes: Sequence[NodeAddress], attribute: AttributeIds = AttributeIds.Value
     ) -> list[ua.DataValue]:
         results: list[ua.DataValue] = []
         for start in range(0, len(nodes), self._max_reads):
-            batch = [
-                ua.ReadValueId(self._node_id(node), attribute) for node in nodes[start:][: self._max_reads]
-            ]
+            batch = [ua.ReadValueId(self._node_id(node), attribute) for node in nodes[start:][: self._max_reads]]
             request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=batch)
             results += _one_each(await within(self._timeout_s, self._client.uaclient.read(request)), batch)
         return results
@@ -150,7 +145,7 @@ class Session:
         for start in range(0, len(values), self._max_writes):
             # The value alone: PLCs refuse a write that carries a status or a timestamp.
             batch = [
-                ua.WriteValue(self._node_id(node), ua.AttributeIds.Value, Value=ua.DataValue(value, None))
+                ua.WriteValue(self._node_id(node), AttributeIds.Value, Value=ua.DataValue(value, None))
                 for node, value in values[start:][: self._max_writes]
             ]
             request = ua.WriteParameters(batch)

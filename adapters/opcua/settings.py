@@ -29,7 +29,7 @@ class OpcUaSettings(LoginSettings):
     )
     certificate_dir: SitePath = Field(
         Path("state/opcua"),
-        description="Holds the generated client certificate, trusted/ and rejected/. Default: opcua in state_dir.",
+        description="Holds our certificate, trusted/ and rejected/. Default: opcua in state_dir.",
     )
     client_certificate: SitePath | None = Field(
         None, description="Your own client certificate (DER or PEM), instead of a generated one."
@@ -54,20 +54,14 @@ class OpcUaSettings(LoginSettings):
     @classmethod
     def _url_with_a_port(cls, url: str) -> str:
         parts = split_url(url, ("opc.tcp",), "opc.tcp://cnc:4840")
-        return (
-            url
-            if parts.port
-            else parts._replace(netloc=f"{parts.netloc.rstrip(':')}:{DEFAULT_PORT}").geturl()
-        )
+        return url if parts.port else parts._replace(netloc=f"{parts.netloc.rstrip(':')}:{DEFAULT_PORT}").geturl()
 
     @model_validator(mode="after")
     def _certificates_are_used(self) -> Self:
         if (self.client_certificate is None) != (self.client_key is None):
             raise ValueError("client_certificate and client_key go together. Set both, or neither")
         if self.security == "none" and (self.server_certificate or self.client_certificate):
-            raise ValueError(
-                'security = "none" uses no certificate. Remove the certificate, or the security line'
-            )
+            raise ValueError('security = "none" uses no certificate. Remove the certificate, or the security line')
         return self
 
     def place(self, point: Point, *, writing: bool) -> Place:

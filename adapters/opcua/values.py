@@ -55,7 +55,7 @@ def to_reading(result: ua.DataValue) -> Reading:
 
 
 def node_type(declared: ua.DataValue, current: ua.DataValue, configured: str | None) -> ua.VariantType | None:
-    """What to write to a node: its declared type; for an abstract or derived one, that of its present value."""
+    """The declared type; for an abstract or derived one, that of the present value."""
     type_id = declared.Value.Value if declared.Value else None
     for candidate in TYPE_NAMES:
         if type_id == ua.NodeId(ua.Int32(candidate.value)):

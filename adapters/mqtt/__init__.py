@@ -1,0 +1,1 @@
+"""MQTT client: inputs in, news of the daemon out."""

@@ -1,0 +1,200 @@
+"""The MQTT device. A task of its own keeps the connection, so that no cycle waits for the broker."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import secrets
+import socket
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import aiomqtt
+
+from ..deadline import start, within
+from ..device import Point, Reading
+from ..tls import tls_context
+from .outbox import Outbox
+from .payload import MAX_PAYLOAD_BYTES, Payload, check_topic, parse_address
+from .settings import MqttSettings
+
+log = logging.getLogger(__name__)
+_library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # we report each failure once, with a remedy
+
+# The last will replaces the retained status, which would otherwise say for ever that all is well.
+OFFLINE = json.dumps({"version": 1, "state": "offline"})
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0
+
+
+class _Connection(aiomqtt.Client):
+    """Used once: a reused client can deliver a publish that had failed."""
+
+    def __init__(self, on_message: Callable[[aiomqtt.Message], None], **options: Any) -> None:
+        class Handover(asyncio.Queue[aiomqtt.Message]):
+            """Nothing queues up, so a flood costs no memory and an age is the true one."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                on_message(item)
+
+        super().__init__(queue_type=Handover, logger=_library_log, **options)
+
+    def abort(self) -> None:
+        """The library has no way to drop a link, and leaves the socket of a failed login open."""
+        for outcome in (self._connected, self._disconnected):
+            outcome.add_done_callback(lambda done: done.cancelled() or done.exception())
+        if isinstance(link := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+
+
+class MqttDevice:
+    def __init__(self, settings: MqttSettings, reads: Mapping[str, Point]) -> None:
+        self._settings = settings
+        self._points = {name: parse_address(point.address) for name, point in reads.items()}
+        self._topics = sorted({topic for topic, _ in self._points.values()})
+        self._client_id = settings.client_id or f"thermcomp{secrets.token_hex(6)}"
+        self._status_topic = f"{settings.topic_prefix}/status"
+        self._newest: dict[str, Payload | str] = {}  # by topic: a live message, or why there is none
+        self._outbox = Outbox()
+        self._keeper: asyncio.Task[None] | None = None
+        self._tried = asyncio.Event()
+        self._closing = False
+        self.problem: str | None = f"{settings.endpoint()}: no answer yet"  # None while connected
+
+    async def read(self) -> dict[str, Reading]:
+        if self._keeper is None:
+            self._closing = False
+            self._keeper = start(self._keep_connected())
+            with contextlib.suppress(TimeoutError):  # only once, so that a first read can name the cause
+                await within(self._settings.timeout_s, self._tried.wait())
+        now_s = time.monotonic()
+        return {name: self._reading(topic, path, now_s) for name, (topic, path) in self._points.items()}
+
+    async def write(self, values: Mapping[str, float]) -> dict[str, str]:
+        return dict.fromkeys(values, "nothing can be written over MQTT")
+
+    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        try:
+            payload.encode()
+            self._outbox.put(check_topic(f"{self._settings.topic_prefix}/{topic}"), payload, retain)
+        except ValueError as error:
+            log.warning("A message was not published: %s", error)
+
+    async def close(self) -> None:
+        keeper, self._keeper, self._closing = self._keeper, None, True
+        if keeper is None:
+            return
+        if self._outbox.has_retained(self._status_topic):  # `check --connect` must not call a daemon offline
+            self._outbox.put(self._status_topic, OFFLINE, True)
+        self._outbox.wake()
+        try:
+            if self.problem is None:
+                await asyncio.wait([keeper], timeout=2 * self._settings.timeout_s)
+        finally:
+            keeper.cancel()
+        await asyncio.wait([keeper], timeout=self._settings.timeout_s)
+
+    def _reading(self, topic: str, path: tuple[str, ...], now_s: float) -> Reading:
+        newest = self.problem or self._newest.get(topic) or f"no message on {topic} yet"
+        if isinstance(newest, str):
+            return Reading.bad(newest)
+        return newest.reading(path)._replace(age_s=now_s - newest.received_s)
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        topic = message.topic.value
+        if topic not in self._topics:
+            return
+        if message.retain:
+            self._newest.setdefault(topic, f"{topic} has only a retained message, of unknown age. Is its sender on?")
+        else:
+            self._newest[topic] = Payload(bytes(message.payload[: MAX_PAYLOAD_BYTES + 1]), time.monotonic())
+
+    async def _keep_connected(self) -> None:
+        pause_s = FIRST_PAUSE_S
+        while not self._closing:
+            began_s = time.monotonic()
+            try:
+                await self._connect_and_serve()
+                self.problem = "closed"
+                return
+            except Exception as error:  # whatever a malformed packet makes the library raise
+                problem = f"{self._settings.endpoint()}: {_describe(error)}"
+            if problem != self.problem:
+                log.warning("MQTT broker %s", problem)
+            self.problem = problem
+            self._tried.set()
+            lasted = time.monotonic() - began_s > self._settings.keepalive_s + LONGEST_PAUSE_S
+            pause_s = FIRST_PAUSE_S if lasted else min(1.5 * pause_s, LONGEST_PAUSE_S)
+            await asyncio.sleep(pause_s)
+
+    async def _connect_and_serve(self) -> None:
+        settings = self._settings
+        files = (settings.ca_file, settings.client_certificate, settings.client_key)
+        self._newest.clear()
+        connection = _Connection(
+            self._receive,
+            hostname=settings.host,
+            port=settings.port_in_force,
+            identifier=self._client_id,
+            username=settings.username,
+            password=settings.read_password(),
+            tls_context=await asyncio.to_thread(tls_context, *files) if settings.tls else None,
+            will=aiomqtt.Will(self._status_topic, OFFLINE, qos=1, retain=True),
+            keepalive=settings.keepalive_s,
+            timeout=settings.keepalive_s,
+        )
+        opening = start(connection.__aenter__())
+        try:
+            await asyncio.wait([opening])
+            opening.result()
+            await self._serve(connection)
+            await within(settings.timeout_s, connection.__aexit__(None, None, None))
+        finally:
+            # The library connects in a thread, which a cancellation does not stop.
+            connection.abort()
+            opening.add_done_callback(lambda _: connection.abort())
+
+    async def _serve(self, connection: _Connection) -> None:
+        """Returns when the device is closing and the outbox is empty."""
+        tasks = [start(self._subscribe_and_send(connection)), start(_until_lost(connection))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def _subscribe_and_send(self, connection: _Connection) -> None:
+        timeout_s = self._settings.keepalive_s
+        if self._topics:
+            codes = await within(timeout_s, connection.subscribe([(topic, 0) for topic in self._topics]))
+            for topic, code in zip(self._topics, codes, strict=False):
+                if getattr(code, "is_failure", False):
+                    self._newest[topic] = f"the broker refuses a subscription to {topic}. Check this user's rights"
+        log.info("MQTT broker %s: connected", self._settings.endpoint())
+        self.problem = None
+        self._tried.set()
+        self._outbox.repeat_retained()
+        while (letter := self._outbox.oldest()) or not self._closing:
+            if letter is None:
+                await self._outbox.wait()
+                continue
+            await within(timeout_s, connection.publish(letter.topic, letter.payload, qos=1, retain=letter.retain))
+            self._outbox.delivered(letter)
+
+
+async def _until_lost(connection: _Connection) -> None:
+    async for _ in connection.messages:  # yields nothing, and raises when the link is gone
+        pass
+
+
+def _describe(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, aiomqtt.exceptions.MqttConnectError):
+        return f"the broker refuses us ({text}). Check username, the password and client_id"
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        return f"the broker's certificate is not trusted ({text}). Check ca_file, and that host is the name in it"
+    if isinstance(error, ValueError):
+        return text
+    return f"no connection ({text or 'no answer in time'}). Check host, port and tls, and that the broker runs"

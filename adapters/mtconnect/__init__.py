@@ -1,0 +1,1 @@
+"""MTConnect client, read only."""
