@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 FAMILIES = {
     "transfer": "transfer.lags:Lags",
     "difference-equation": "difference_equation.equation:DifferenceEquation",
+    "heat-sources": "heat_sources.sources:HeatSources",
     "regression": "regression.polynomial:Polynomial",
     "neural": "neural.network:Network",
     "diagram": "diagram.grid:Diagram",

@@ -19,9 +19,7 @@ _TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which no model is. Check
 def parse(text: str | bytes) -> Any:
     """Takes UTF-8, 16 or 32, with or without a byte-order mark. Refuses repeated keys and NaN."""
     if len(text) > MAX_BYTES:
-        raise ModelError(
-            f"larger than the limit of {MAX_BYTES // 1_000_000} MB. Check that it is the right file."
-        )
+        raise ModelError(f"larger than the limit of {MAX_BYTES // 1_000_000} MB. Check that it is the right file.")
     text = (_decoded(text) if isinstance(text, bytes) else text).lstrip("\ufeff")
     if not text.strip():
         raise ModelError("the file is empty. Make a model with `thermcomp fit`, or restore it from a copy.")

@@ -24,9 +24,9 @@ class _Document(Section):
     inputs: list[Any] = Field(min_length=1, max_length=MAX_ITEMS)
     targets: list[Name] = Field(min_length=1, max_length=MAX_ITEMS)
     parts: list[Any] = Field(max_length=MAX_ITEMS)
-    estimator: dict[str, Any] = {}
-    origin: dict[str, Any] = {}
-    validation: dict[str, Any] = {}
+    estimator: dict[str, Any] = Field({})
+    origin: dict[str, Any] = Field({})
+    validation: dict[str, Any] = Field({})
 
 
 class _Input(Section):
@@ -72,9 +72,7 @@ def model_from_json(text: str | bytes, where: str = "model") -> Model:
         document = checked(_Document, found)
         inputs = tuple(_input(item, index) for index, item in enumerate(document.inputs))
         parts = parts_from_dicts(document.parts, inputs)
-        return Model(
-            inputs, tuple(document.targets), parts, document.estimator, document.origin, document.validation
-        )
+        return Model(inputs, tuple(document.targets), parts, document.estimator, document.origin, document.validation)
 
 
 def load_model(path: str | Path) -> Model:

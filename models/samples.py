@@ -51,9 +51,7 @@ def gather(inputs: Sequence[Input], series: Sequence[Series], most_rows: int, lo
     moving = [i for i, item in enumerate(inputs) if item.kind != "position" and change[:, i].any()]
     temperatures = [i for i in moving if inputs[i].kind == "temperature"]
     if not moving:
-        raise ModelError(
-            "no input changes while the target is measured. Give runs in which the machine warms."
-        )
+        raise ModelError("no input changes while the target is measured. Give runs in which the machine warms.")
     samples = Samples(tuple(inputs), change, error, weight / weight.sum(), run_of_row)
     return samples.of(moving if loads or not temperatures else temperatures)
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from .family import Input, ModelError
+from .family import Array, Input, ModelError
 
 _MOST_PROBLEMS = 5
 _SHAPES = {"model_type": "an object, {...}", "dict_type": "an object, {...}", "list_type": "a list, [...]"}
@@ -52,6 +53,8 @@ def inside(where: str) -> Iterator[None]:
     """Puts `where` before the message of anything found wrong."""
     try:
         yield
+    except ValidationError as error:
+        raise ModelError(f"{where}: {_problems(None, error)}") from None
     except ValueError as error:
         raise ModelError(f"{where}: {error}") from None
 
@@ -82,6 +85,14 @@ def refuse_repeats(names: Iterable[str], what: str) -> None:
         seen.add(name)
 
 
+def matrix(key: str, rows: Sequence[Sequence[float]], width: int, each: str) -> Array:
+    """Rows that must all hold `width` numbers, one for `each`."""
+    for index, row in enumerate(rows):
+        if len(row) != width:
+            raise ModelError(f"{key}[{index}] has {len(row)} numbers. Give {width}, one for each {each}.")
+    return np.array(rows, dtype=float).reshape(len(rows), width)
+
+
 def path_text(path: Iterable[str | int]) -> str:
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in path).lstrip(".")
 
@@ -91,13 +102,14 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def _problems(schema: type[Section], error: ValidationError) -> str:
+def _problems(schema: type[Section] | None, error: ValidationError) -> str:
     problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     lines = []
     for problem in problems[:_MOST_PROBLEMS]:
         where, kind = path_text(problem["loc"]), problem["type"]
         if kind == "extra_forbidden":
-            lines.append(f"unknown key {where!r}. {choices(where, schema.model_fields)}")
+            known = schema and len(problem["loc"]) == 1 and choices(where, schema.model_fields)
+            lines.append(f"unknown key {where!r}. {known or 'Correct or remove it.'}")
         elif kind == "missing":
             lines.append(f"{where!r} is missing. Add it.")
         else:

@@ -17,13 +17,13 @@ Table = tuple[Sequence[float], Sequence[float]]  # positions in mm, rising, and 
 
 class _Parameters(Section):
     terms: dict[str, float] = Field({}, max_length=2000)
-    from_mm: dict[str, float] = {}
-    hold: dict[str, Interval] = {}
-    tables: dict[str, list[list[float]]] = {}
+    from_mm: dict[str, float] = Field({})
+    hold: dict[str, Interval] = Field({})
+    tables: dict[str, list[list[float]]] = Field({})
 
 
 class Profile(Static):
-    """A polynomial in positions, plus a table for any of them. One output, which is not zero at the reference.
+    """A polynomial in positions, plus a table for any of them. One output, not zero at the reference.
 
     The polynomial counts a position in mm from its `from_mm`, held within its `hold` range or else the
     input's own. A table is joined by straight lines, and held at its ends.
@@ -45,9 +45,7 @@ class Profile(Static):
         self.inputs = named_inputs(dict.fromkeys([*names, *self.tables]), inputs)
         for item in self.inputs:
             if item.kind != "position":
-                raise ModelError(
-                    f'{item.name!r} is a {item.kind}. A profile reads inputs of kind "position".'
-                )
+                raise ModelError(f'{item.name!r} is a {item.kind}. A profile reads inputs of kind "position".')
         self.terms = {product: float(coefficient) for product, coefficient in terms.items()}
         self.from_mm = {name: float(at) for name, at in (from_mm or {}).items() if name in names}
         ranges = {i.name: (hold or {}).get(i.name, i.range) for i in self.inputs if i.name in names}
@@ -86,9 +84,7 @@ class Profile(Static):
         with inside("terms"):
             terms = dict(zip(parse_products(found.terms), found.terms.values(), strict=True))
             if any(len(variable) > 1 for product in terms for variable in product):
-                raise ModelError(
-                    'a profile has no differences. To count from another position, use "from_mm".'
-                )
+                raise ModelError('a profile has no differences. To count from another position, use "from_mm".')
         names = names_in(terms)
         for key, given in (("from_mm", found.from_mm), ("hold", found.hold)):
             for name in given.keys() - set(names):

@@ -29,9 +29,7 @@ class Settings(Section):
     loads: bool = False
 
 
-def candidates(
-    inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]
-) -> list[dict[str, Any]]:
+def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
     """Simplest first. With nothing given, the first is plain linear regression on every temperature."""
     fixed = checked_settings(Settings, given, "regression").model_dump(exclude_unset=True)
     forms: list[dict[str, Any]] = [{"order": 1}, {"order": 1, "stepwise": True}, {"order": 2}]
@@ -79,9 +77,7 @@ def _screened(samples: Samples, variables: Sequence[Variable], count: int) -> li
     return [variables[index] for index in sorted(picked)]
 
 
-def _differences(
-    samples: Samples, screened: list[Variable], wanted: str, inputs: Sequence[Input]
-) -> list[Variable]:
+def _differences(samples: Samples, screened: list[Variable], wanted: str, inputs: Sequence[Input]) -> list[Variable]:
     """Pairs of sensors whose difference tells more than either: what bends a column."""
     if wanted == "none":
         return []
@@ -95,9 +91,7 @@ def _differences(
         for text in wanted.split(","):
             product = parse_product(text)
             if [len(variable) for variable in product] != [2]:
-                raise ModelError(
-                    f'"{text}" is not a difference. Write auto, none, or pairs like T6-T7,T8-T9.'
-                )
+                raise ModelError(f'"{text}" is not a difference. Write auto, none, or pairs like T6-T7,T8-T9.')
             if set(named_inputs(product[0], inputs)) <= set(samples.inputs):
                 pairs.append(product[0])
     return list(dict.fromkeys(pairs))

@@ -14,7 +14,7 @@ from ..static import Static
 
 class _Parameters(Section):
     terms: dict[str, float] = Field(min_length=1, max_length=2000)
-    hold: dict[str, Interval] = {}
+    hold: dict[str, Interval] = Field({})
 
 
 class Polynomial(Static):
@@ -89,9 +89,7 @@ class Polynomial(Static):
             return cls(inputs, terms, hold)
 
     def _signs(self, variable: Variable) -> Array:
-        return np.array(
-            [(i.name == variable[0]) - (i.name in variable[1:]) for i in self.inputs], dtype=float
-        )
+        return np.array([(i.name == variable[0]) - (i.name in variable[1:]) for i in self.inputs], dtype=float)
 
     def _range(self, variable: Variable) -> tuple[float, float] | None:
         """What the inputs' own ranges allow, for a model that was typed in without `hold`."""

@@ -1,0 +1,1 @@
+"""Characteristic diagrams by smoothed grid regression (Naumann 2020)."""

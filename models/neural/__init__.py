@@ -1,0 +1,1 @@
+"""A network with one sigmoid hidden layer (Chen 1996, section 4)."""
