@@ -33,11 +33,9 @@ def _flag(name: str, metavar: str | None, text: str) -> Any:
 def _read_options(
     time: Annotated[str | None, _flag("--time", "COLUMN", "The column that holds the clock.")] = None,
     time_unit: Annotated[
-        Literal["s", "min", "h"] | None, _flag("--time-unit", None, "Unit of a clock that names none.")
+        Literal["ms", "s", "min", "h", "d"] | None, _flag("--time-unit", None, "Unit of a clock that names none.")
     ] = None,
-    period: Annotated[
-        str | None, _flag("--period", "30s", "Time between rows, for a log with no clock.")
-    ] = None,
+    period: Annotated[str | None, _flag("--period", "30s", "Time between rows, for a log with no clock.")] = None,
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, _flag("--date-order", None, "How to read 01/02/03.")
     ] = None,
@@ -47,18 +45,12 @@ def _read_options(
     encoding: Annotated[
         str | None, _flag("--encoding", "NAME", "Code page, such as cp1252, big5, gbk or shift-jis.")
     ] = None,
-    separator: Annotated[
-        str | None, _flag("--separator", "SIGN", "What divides cells: a sign, tab or space.")
-    ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None, _flag("--decimal", None, "The decimal sign.")
-    ] = None,
+    separator: Annotated[str | None, _flag("--separator", "SIGN", "What divides cells: a sign, tab or space.")] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, _flag("--decimal", None, "The decimal sign.")] = None,
     header_line: Annotated[
         int | None, _flag("--header-line", "N", "The line with the column names; 0 if there is none.")
     ] = None,
-    sheet: Annotated[
-        str | None, _flag("--sheet", "NAME", "The workbook's sheet, or the TDMS file's group.")
-    ] = None,
+    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The workbook's sheet, or the TDMS file's group.")] = None,
     column_unit: Annotated[
         list[str] | None,
         _flag("--column-unit", "GLOB=UNIT", "The unit that columns were logged in: 'T*=degF'."),
@@ -70,6 +62,9 @@ def _read_options(
         list[str] | None,
         _flag("--keep", "GLOB", "Read columns that would be left out as counters or alarms."),
     ] = None,
+    align_starts: Annotated[
+        bool, _flag("--align-starts", None, "A folder's files begin together, whatever their clocks say.")
+    ] = False,
 ) -> "ReadOptions":
     from ..recordings import ReadOptions
 
@@ -90,6 +85,7 @@ def _read_options(
         units=tuple(pair.rpartition("=")[::2] for pair in column_unit or ()),
         missing=tuple(missing_value or ()),
         keep=tuple(keep_column or ()),
+        align_starts=align_starts,
     )
 
 

@@ -49,9 +49,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(
-    path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, inputs: Iterable[Path] = ()
-) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, inputs: Iterable[Path] = ()) -> None:
     """UTF-8 with commas. None and NaN become empty cells."""
     with replacing(Path(path), inputs) as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -1,50 +1,232 @@
-"""From a path to a run."""
+"""From a path to runs: tells the format, reads its tables, and joins what belongs to one test."""
 
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
-from .csv_writer import from_text
-from .run import Column, ReadOptions, Run, RunError
-from .units import SECONDS, split_heading
+from . import limits
+from .channels import read_channels
+from .clock import Clock, NoClockError, UnclearClockError, read_clock
+from .clock_names import is_clock_name
+from .decoding import to_utf8
+from .delimited import read_delimited
+from .joining import Reading, join, share_columns
+from .labview import read_lvm, read_tdms
+from .parquet import read_parquet
+from .row_order import in_time_order, without_foreign_rows
+from .run import ReadOptions, Run, RunError
+from .table import NotALogError, Table, some
 
-
-def _read_file(path: Path, options: ReadOptions) -> Run:
-    if path.suffix == ".xlsx":
-        from python_calamine import CalamineWorkbook
-
-        rows = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
-        headings, values = [str(cell) for cell in rows[0]], np.array(rows[1:], dtype=float)
-    else:
-        frame = pl.read_csv(path.read_bytes(), infer_schema=False)
-        headings, values = frame.columns, frame.cast(pl.Float64, strict=False).to_numpy()
-    columns = []
-    for heading, cells in zip(headings, values.T, strict=True):
-        name, unit = split_heading(from_text(heading))
-        columns.append(Column(name, unit.name, cells * unit.scale + unit.offset, heading))
-    if options.period_s:
-        return Run(path.name, np.arange(len(values)) * options.period_s, tuple(columns))
-    clock = Run(path.name, values[:, 0], tuple(columns)).column(options.time or columns[0].name)
-    time_unit = "s" if clock.name == "time_s" else clock.unit or options.time_unit
-    if time_unit not in SECONDS:
-        raise RunError(f"{path.name}: {clock.name!r} names no unit. Give --time-unit s, min or h.")
-    return Run(path.name, clock.values * SECONDS[time_unit], tuple(c for c in columns if c is not clock))
-
-
-def read_run(path: Path, options: ReadOptions) -> Run:
-    if not path.is_dir():
-        return _read_file(path, options)
-    parts = [_read_file(file, options) for file in sorted(path.glob("*.csv"))]
-    time_s = np.unique(np.concatenate([part.time_s for part in parts]))
-    columns = []
-    for part in parts:
-        for column in part.columns:
-            values = np.full(len(time_s), np.nan)
-            values[np.searchsorted(time_s, part.time_s)] = column.values
-            columns.append(Column(column.name, column.unit, values, column.heading))
-    return Run(path.name, time_s, tuple(columns))
+_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LOG_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods", ".parquet", ".lvm", ".tdms")
+_OTHER_ENDINGS = (
+    ".json",
+    ".toml",
+    ".html",
+    ".md",
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".svg",
+    ".ngc",
+    ".nc",
+    ".tdms_index",
+    ".bak",
+)
 
 
 def read_runs(paths: list[Path], options: ReadOptions) -> list[Run]:
-    return [read_run(path, options) for path in paths]
+    runs = [(path, reading.run) for path in paths for reading in read(path, options)]
+    names = [run.name for _, run in runs]
+    # day1/log.csv and day2/log.csv must not both be called log.csv in a report.
+    return [
+        replace(run, name=f"{path.parent.name}/{run.name}") if names.count(run.name) > 1 and path.parent.name else run
+        for path, run in runs
+    ]
+
+
+def read_run(path: Path, options: ReadOptions) -> Run:
+    first, *others = read(path, options)
+    if others:
+        names = some((reading.run.name for reading in (first, *others)), 30)
+        raise RunError(f"{path}: holds several runs: {names}. Choose one with --sheet NAME.")
+    return first.run
+
+
+def read(path: Path, options: ReadOptions, *, lenient: bool = False) -> list[Reading]:
+    """The runs at a path. If `lenient`, a table with an unclear clock is given by row, with `clock_error` set."""
+    return [_read_folder(path, options, lenient)] if path.is_dir() else _read_file(path, options, lenient)
+
+
+@contextmanager
+def _in(place: object) -> Iterator[None]:
+    """Says where an error was found."""
+    try:
+        yield
+    except RunError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _read_folder(folder: Path, options: ReadOptions, lenient: bool) -> Reading:
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$")))
+    with _in(folder):
+        limits.check(len(entries), limits.FILES_IN_FOLDER, "files")
+        size = sum(entry.stat().st_size for entry in entries if entry.is_file() and entry.suffix not in _OTHER_ENDINGS)
+        limits.check(size, limits.FILE_BYTES, "bytes")
+    parts, passed = [], []
+    for entry in entries:
+        if not entry.is_file() or entry.suffix.lower() in _OTHER_ENDINGS:
+            passed.append(entry.name)
+            continue
+        try:
+            parts += _read_file(entry, options, lenient and entry.suffix.lower() in _LOG_ENDINGS)
+        except NotALogError as error:
+            if entry.suffix.lower() in _LOG_ENDINGS or (
+                isinstance(error, NoClockError) and entry.stat().st_size > 4096
+            ):
+                raise
+            passed.append(entry.name)
+    if not parts:
+        hint = f" If each folder in it is a run, give {folder}/*." if any(e.is_dir() for e in entries) else ""
+        raise RunError(f"{folder}: the folder holds no log.{hint}")
+    if unclear := [part for part in parts if part.clock_error]:
+        return unclear[0]
+    with _in(folder):
+        reading = join(folder.resolve().name, parts, options)
+    return _with_notes(reading, [f"Left out {some(passed)}: not a log, or a folder."] if passed else [])
+
+
+def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]:
+    with _in(path):
+        tables = [part for table in _tables(_load(path), options) for part in _side_by_side(table)]
+    several = len({table.part for table in tables}) > 1
+    parts: dict[str, list[Reading]] = {}
+    failures: list[tuple[Table, RunError]] = []
+    for table in tables:
+        name = f"{path.name}[{table.part}]" if several else path.name
+        try:
+            with _in(f"{path}[{table.part}]" if several else path):
+                parts.setdefault(name, []).append(_interpret(name, table, options))
+        except (NotALogError, UnclearClockError) as error:
+            failures.append((table, error))
+    parts = {name: readings for name, readings in parts.items() if readings}
+    notes = []
+    # A sheet of settings or results beside the logs has no clock, and fewer rows than they have.
+    longest = max((len(r.run.time_s) for readings in parts.values() for r in readings), default=0)
+    for table, error in sorted(failures, key=lambda failure: -len(failure[0].lines)):
+        if isinstance(error, NotALogError) and several and len(table.lines) < longest:
+            notes.append(f"Left out {table.part!r}: it has no clock, or no readings.")
+        elif lenient and isinstance(error, UnclearClockError):
+            with _in(path):
+                return [replace(_interpret(path.name, table, options, by_row=True), clock_error=str(error))]
+        else:
+            raise error
+    with _in(path):
+        runs = [join(name, _numbered(readings), options) for name, readings in parts.items()]
+        if len(runs) > 1 and not any(share_columns(a, b) for i, a in enumerate(runs) for b in runs[:i]):
+            notes.append(
+                f"{some(run.run.name for run in runs)} have different columns, and are joined as one test (--sheet)."
+            )
+            runs = [join(path.name, runs, options)]
+    if len(runs) == 1:
+        runs = [replace(runs[0], run=replace(runs[0].run, name=path.name))]
+    return [_with_notes(runs[0], notes), *runs[1:]]
+
+
+def _with_notes(reading: Reading, notes: list[str]) -> Reading:
+    return replace(reading, run=replace(reading.run, notes=(*reading.run.notes, *notes)))
+
+
+def _numbered(readings: list[Reading]) -> list[Reading]:
+    if len(readings) == 1:
+        return readings
+    return [replace(r, run=replace(r.run, name=f"part {i}")) for i, r in enumerate(readings, 1)]
+
+
+def _load(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        limits.check(status.st_size, limits.FILE_BYTES, "bytes")
+        if stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):
+            raise RunError("this is a device, not a file. Record from it first.")
+        with path.open("rb") as file:
+            # One look at the start refuses a huge file that is no log before it is loaded.
+            if status.st_size > limits.LINE_BYTES and not file.peek(4096).strip(b"\0"):
+                raise NotALogError("the file starts with zeros, and is no log. Export it again.")
+            data = file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise RunError("no such file or folder. Check the path.") from None
+    except OSError as error:
+        raise RunError(f"cannot be read ({error.strerror}).") from None
+    limits.check(len(data), limits.FILE_BYTES, "or more bytes")
+    return data
+
+
+def _tables(data: bytes, options: ReadOptions) -> list[Table]:
+    """The content tells the format: loggers' file endings are their own, and often wrong."""
+    if data.startswith(_WORKBOOKS):
+        from .workbook import read_workbook
+
+        return read_workbook(data, options)
+    if data.startswith(b"PAR1"):
+        return [read_parquet(data)]
+    if data.startswith((b"TDSm", b"TDSh")):
+        return read_tdms(data, options)
+    if data.startswith(_PACKED):
+        raise NotALogError("the file is compressed. Unpack it first.")
+    text, encoding, guessed = to_utf8(data, options.encoding)
+    del data
+    if text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b'{"', b"[{")):
+        raise NotALogError("this is XML, HTML or JSON, not a table. Export it as CSV, Excel or Parquet.")
+    tables = read_lvm(text, options) if text.startswith(b"LabVIEW Measurement") else [read_delimited(text, options)]
+    for table in tables:
+        table.facts["encoding"] = encoding
+    if guessed:
+        tables[0].notes.append(
+            f"The text is not Unicode, and is read as {encoding}. If names look wrong, give --encoding."
+        )
+    return tables
+
+
+def _side_by_side(table: Table) -> list[Table]:
+    """Where the clock's heading comes again over other times, the columns after it are on that clock."""
+    clock = next((f for f in table.fields if is_clock_name(f.heading.text)), None)
+    starts = [i for i, f in enumerate(table.fields) if clock and f.heading.text == clock.heading.text]
+    if clock is None or all(table.fields[i].cells.equals(clock.cells) for i in starts):
+        return [table]
+    bounds = zip([0, *starts[1:]], [*starts[1:], len(table.fields)], strict=True)
+    return [
+        replace(table, fields=table.fields[a:b], notes=[] if a else table.notes, facts=dict(table.facts))
+        for a, b in bounds
+    ]
+
+
+def _interpret(name: str, table: Table, options: ReadOptions, *, by_row: bool = False) -> Reading:
+    table = replace(table, notes=list(table.notes))
+    if table.fields and len(table.lines):
+        table = without_foreign_rows(table)
+    if not table.fields or not len(table.lines):
+        raise NotALogError("there are no rows of readings. Check that the export finished.")
+    clock = Clock(np.arange(len(table.lines), dtype=float), [], "unclear") if by_row else read_clock(table, options)
+    table.notes += clock.notes
+    time_s, rows = in_time_order(table, clock)
+    columns, left_out = read_channels(table, clock.fields, options)
+    if not columns and not by_row:
+        raise NotALogError(f"no column beside the clock holds readings. Left out: {some(left_out) or 'none'} (--keep).")
+    for why in dict.fromkeys(left_out.values()):
+        names = some(column for column in left_out if left_out[column] == why)
+        table.notes.append(
+            f"Left out as {why}: {names}." + ("" if why in ("text", "another clock") else " --keep reads them.")
+        )
+    origin_s = 0.0 if clock.counts == "elapsed" else float(time_s[0])
+    if origin_s:
+        time_s = np.round(time_s - origin_s, 6)
+    calendar_s = None if clock.calendar_offset_s is None else clock.calendar_offset_s + origin_s
+    run = Run(name, time_s, tuple(replace(c, values=c.values[rows]) for c in columns), tuple(table.notes))
+    facts = {name: {**table.facts, "clock": clock.description}}
+    return Reading(run, facts, left_out, clock.counts, origin_s, calendar_s, clock.other_shifts_s)

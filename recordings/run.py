@@ -19,7 +19,7 @@ class ReadOptions:
     """What settles an ambiguous log."""
 
     time: str | None = None
-    time_unit: Literal["s", "min", "h"] | None = None
+    time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     period_s: float | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_zone: str | None = None
@@ -31,6 +31,7 @@ class ReadOptions:
     units: tuple[tuple[str, str], ...] = ()  # (column pattern, the unit it was logged in)
     missing: tuple[str, ...] = ()  # further words or numbers that mean no reading
     keep: tuple[str, ...] = ()  # columns to read although they look like counters or alarms
+    align_starts: bool = False  # a folder's files begin at the same moment, whatever their clocks say
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,7 @@ class Column:
 
 
 def matches(pattern: str, *names: str) -> bool:
-    return any(
-        fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern)) for name in names if name
-    )
+    return any(fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern)) for name in names if name)
 
 
 def _stem(name: str) -> str:

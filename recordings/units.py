@@ -56,9 +56,7 @@ _SPELLINGS = {
     Unit("ohm"): "ohm ohms ω",
 }
 _KNOWN = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_AS_WRITTEN = (
-    "Hz kHz Pa hPa kPa MPa bar mbar psi kN kg ml l/min m/s m/s^2 m/s2 lux ppm kWh deg ° urad arcsec dB"
-)
+_AS_WRITTEN = "Hz kHz Pa hPa kPa MPa bar mbar psi kN kg ml l/min m/s m/s^2 m/s2 lux ppm kWh deg ° urad arcsec dB"
 _KNOWN |= {name.casefold(): Unit(name) for name in _AS_WRITTEN.split()}
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 

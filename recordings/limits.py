@@ -1,0 +1,27 @@
+"""The largest logs that are read. A month of 64 channels at 1 s is 2.7 million rows and about 1 GiB."""
+
+from .run import RunError
+
+FILE_BYTES = 4 * 2**30  # also what a workbook may unpack to
+ROWS = 20_000_000
+COLUMNS = 2_000
+CELLS = 600_000_000
+SHEET_CELLS = 100_000_000  # a sheet is held whole while it is read, empty cells too
+LINE_BYTES = 2**20
+NAME_CHARACTERS = 500
+LINES_ABOVE_DATA = 3_000
+PACKING_RATIO = 100  # real workbooks stay under 30
+WORKBOOK_PARTS = 10_000
+SEGMENTS = 20_000  # headers in one .lvm file
+FILES_IN_FOLDER = 2_000
+
+
+def check(found: int, limit: int, what: str, remedy: str = "Split the log, or export less of it.") -> None:
+    if found > limit:
+        raise RunError(f"{found:,} {what} are over the limit of {limit:,}. {remedy}")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    check(columns, COLUMNS, "columns")
+    check(rows, ROWS, "rows")
+    check(rows * columns, CELLS, "cells")

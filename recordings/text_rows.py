@@ -1,0 +1,180 @@
+"""The rows of a text table. polars reads a regular body; Python's csv takes over for a ragged one."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from . import limits
+from .cells import NUMBER, STAMP, TEXT, is_comment, kind
+from .layout import Rows
+from .run import RunError
+from .table import Field, Heading, Table, on_lines
+
+_TAIL_BYTES = 2**18
+SAMPLE_ROWS = 50
+_BATCH_ROWS = 20_000
+_PLAIN_NUMBER = re.compile(r" *[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?|")
+_DATE_SPACE_TIME = re.compile(r"(?<!\S)(\d+[-/.]\d+[-/.]\d+ \d+:[\d:.,]+(?: [AP]M)?|\d+:[\d:.]+ [AP]M)(?!\S)")
+
+
+def filled_width(row: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
+
+
+def has_values(row: list[str]) -> bool:
+    return any(kind(cell) in (NUMBER, STAMP) for cell in row) and not is_comment(row[0])
+
+
+def _reader(lines: Iterator[str], separator: str, strict: bool = False):  # noqa: ANN202 (csv's type is private)
+    if separator == " ":
+        lines = (
+            _DATE_SPACE_TIME.sub(r'"\1"', line.replace("\t", " ").strip()) if '"' not in line else line.strip()
+            for line in lines
+        )
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def split_lines(lines: list[str], separator: str) -> Rows:
+    """One row per line. A quoted cell that runs over lines stands in the last of them."""
+    rows: Rows = []
+    while len(rows) < len(lines):
+        at = len(rows)
+        row = None
+        if lines[at].count('"') % 2:
+            reader = _reader((f"{line}\n" for line in lines[at : at + 200]), separator, strict=True)
+            try:
+                row = next(reader)
+                rows += [[] for _ in range(reader.line_num - 1)]
+            except csv.Error:
+                pass  # a stray quote, such as an inch mark in a title
+        try:
+            rows.append(row or next(_reader(iter([lines[at]]), separator), []))
+        except csv.Error:
+            rows.append([lines[at]])
+    return rows
+
+
+def read_body(data: bytes, separator: str, skip: int, width: int, sample: Rows, *, typed: bool) -> Table:
+    """The rows after the first `skip` lines, as columns with no heading. `sample` holds some of them."""
+    if len(data) > limits.ROWS:
+        limits.check_shape(data.count(b"\n") - skip, width)
+    frame = _read_regular(data, separator, skip, width, sample, typed) if separator != " " else None
+    notes: list[str] = []
+    if frame is None:
+        frame, lines = _read_ragged(data, separator, skip, width, sample, notes)
+    else:
+        lines = np.arange(skip + 1, skip + 1 + frame.height)
+    table = Table([Field(Heading(""), cells) for cells in frame.get_columns()], lines, notes=notes)
+    return _without_cut_end(table, data, separator)
+
+
+def _read_regular(data: bytes, separator: str, skip: int, width: int, sample: Rows, typed: bool) -> pl.DataFrame | None:
+    usual = max(map(len, sample), default=width)
+    if usual > width:
+        return None
+    plain = [typed and all(_PLAIN_NUMBER.fullmatch(row[i]) for row in sample if i < len(row)) for i in range(usual)]
+    for floats in (plain, [False] * usual)[not any(plain) :]:
+        schema = {str(i): pl.Float64 if is_float else pl.String for i, is_float in enumerate(floats)}
+        try:
+            frame = pl.read_csv(data, has_header=False, separator=separator, skip_lines=skip, schema=schema)
+        except pl.exceptions.PolarsError:
+            continue
+        if frame[:, -1].null_count() and _has_short_rows(data, separator, skip, frame):
+            return None
+        if any(cells.head(SAMPLE_ROWS).str.contains('^ +"').any() for cells in frame if cells.dtype == pl.String):
+            return None  # polars takes a quote after a space as part of the cell
+        return frame.with_columns(pl.lit(None, pl.Float64).alias(str(i)) for i in range(usual, width))
+    return None
+
+
+def _has_short_rows(data: bytes, separator: str, skip: int, frame: pl.DataFrame) -> bool:
+    """polars fills a short row up without a word, so the separators are counted. The last line is seen to later."""
+    start = 0
+    for _ in range(skip):
+        start = data.index(b"\n", start) + 1
+    end = data.rfind(b"\n") + 1
+    whole = frame if end == len(data) else frame[:-1]
+    filled = whole.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
+    return data.count(separator.encode(), start, end) < filled * (frame.width - 1)
+
+
+def _read_ragged(
+    data: bytes, separator: str, skip: int, width: int, sample: Rows, notes: list[str]
+) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="\n")
+    reader = _reader((line.replace("\r", "").replace("\0", "") for line in islice(text, skip, None)), separator)
+    usual = Counter(map(len, sample)).most_common(1)[0][0] if sample else width
+    schema = {str(i): pl.String for i in range(width)}
+    batches, batch, lines, long, short = [], [], [], [], []
+    line = skip + 1
+    try:
+        for row in reader:
+            if reader.line_num + skip > line and any(cell.count(separator) >= usual > 1 for cell in row):
+                raise csv.Error("a quote is not closed")
+            if len(row) > width and filled_width(row) > width and has_values(row[:width]):
+                long.append(line)
+            elif row:
+                if len(row) < usual and kind(row[0]) != TEXT and has_values(row):
+                    short.append(line)
+                batch.append(row[:width] + [None] * (width - len(row)))
+                lines.append(line)
+            if len(batch) == _BATCH_ROWS:
+                batches.append(pl.DataFrame(batch, schema, orient="row"))
+                batch = []
+            line = reader.line_num + skip + 1
+    except csv.Error as error:
+        raise RunError(f"line {line} cannot be split into cells ({error}). Mend or delete that line.") from None
+    if len(long) > max(2, len(lines) / 20):
+        raise RunError(
+            f"{on_lines(long)}: more than the {width} cells of the rows above. If the columns change there,"
+            " split the file; if numbers hold the separator, export with another one."
+        )
+    if long:
+        notes.append(f"Left out {on_lines(long)}: more cells than the table has columns.")
+    if short := [at for at in short if at != lines[-1] or data.endswith(b"\n")]:
+        notes.append(f"Too few cells on {on_lines(short)}: the last columns are taken as missing there.")
+    return pl.concat([*batches, pl.DataFrame(batch, schema, orient="row")]), np.array(lines, dtype=np.int64)
+
+
+def _without_cut_end(table: Table, data: bytes, separator: str) -> Table:
+    """A last line with no line end is whole only if it looks like those before it."""
+    if data.endswith(b"\n") or len(table.lines) < 3:
+        return table
+    tail = data[-_TAIL_BYTES:].decode(errors="replace").replace("\r", "").split("\n")[1:][-20:]
+    *before, last = split_lines(tail, separator) or [[]]
+    before = [row for row in before if has_values(row)]
+    if not before or not last or not "".join(last).strip() or is_comment(last[0]):
+        return table
+    if len(last) < min(map(len, before)) or tail[-1].count('"') % 2 or _is_cut_short(last, before):
+        table.notes.append(f"Left out line {table.lines[-1]}, the last: it is cut off.")
+        return table.rows(np.arange(len(table.lines)) < len(table.lines) - 1)
+    return table
+
+
+def _is_cut_short(last: list[str], before: Rows) -> bool:
+    cell = last[-1].strip()
+    above = [row[len(last) - 1].strip() for row in before if len(row) >= len(last)]
+    above = [text for text in above if kind(text) == NUMBER]
+    if not cell or len(above) < 3:
+        return False
+    if cell[-1] in "-+.,eE" and kind(cell) != TEXT:
+        return True
+
+    def digits(text: str) -> tuple[int, int]:
+        whole, _, fraction = text.lstrip("+-").replace(",", ".").partition(".")
+        return len(whole), len(fraction)
+
+    wholes, fractions = zip(*map(digits, above), strict=True)
+    whole, fraction = digits(cell)
+    if kind(cell) != NUMBER or fraction >= min(fractions) > 0:
+        return False
+    if min(fractions) > 0:  # spreadsheets drop the zeros of 20.50, so only a fixed format is telling
+        return len(set(fractions)) == 1 and (len(above) > 15 or any(text.endswith("0") for text in above))
+    return not fraction and whole < min(wholes) and above[-1].startswith(cell) and cell != "0"
