@@ -31,9 +31,7 @@ def locate(point: Point, *, unit_id: int, byte_order: str, writing: bool) -> Slo
     table, address, bit = _parse(point.address)
     width = WIDTHS[table]
     if bit is not None and (width == 1 or bit > 15):
-        raise ValueError(
-            f"{point.address!r} names no bit. Registers have bits 0 (lowest) to 15; coils have none."
-        )
+        raise ValueError(f"{point.address!r} names no bit. Registers have bits 0 (lowest) to 15; coils have none.")
     if bit is not None and writing:
         raise ValueError(f"{point.address!r} is one bit of a register. Write a coil or a whole register.")
     allowed = REGISTER_TYPES if width == 2 and bit is None else ("bool",)
@@ -66,8 +64,4 @@ def in_other_byte_orders(slot: Slot, raw: float) -> dict[str, float]:
         data = slot.encode(raw)
     except ValueError:
         return {}
-    return {
-        order: replace(slot, byte_order=order).decode(data)
-        for order in BYTE_ORDERS
-        if order != slot.byte_order
-    }
+    return {order: replace(slot, byte_order=order).decode(data) for order in BYTE_ORDERS if order != slot.byte_order}

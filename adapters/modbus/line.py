@@ -5,6 +5,7 @@ connection failed, and on RTU takes a late reply for the next one.
 """
 
 import asyncio
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
 
@@ -15,6 +16,9 @@ from ..device import system_reason
 from ..polled import RequestFailed, Unanswered, Unreachable
 
 MAX_FRAME = 260  # bytes, by the Modbus specification
+
+# It would log a hex dump for every damaged frame. The reading's problem says the same, once.
+logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
 
 Opener = Callable[[asyncio.Protocol], Awaitable[asyncio.Transport]]
 
@@ -142,9 +146,7 @@ class TcpLine(Line):
 
     def received(self, unit_id: int, transaction: int, message: bytes) -> None:
         if not message:
-            self.fail(
-                Unanswered(f"the reply from {self.endpoint} is not Modbus TCP. Check port and protocol.")
-            )
+            self.fail(Unanswered(f"the reply from {self.endpoint} is not Modbus TCP. Check port and protocol."))
         elif transaction != self._transaction:
             return  # a repeat of an earlier reply
         elif unit_id == self._unit_id or self._unit_id in (0, 255):  # these two mean "whoever is there"

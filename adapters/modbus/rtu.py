@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import time
 from collections import Counter
 
 from pymodbus.framer import FramerRTU
@@ -15,6 +14,10 @@ from .line import Line, Opener
 LAST_READ_FUNCTION = 4
 MIN_PAUSE_S = 0.00175  # between frames above 19200 baud (Modbus over serial line, 2.5.1.1)
 MISSES_BEFORE_REOPENING = 3
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 def serial_opener(port: str, baud_rate: int, parity: str, stop_bits: int) -> Opener:
@@ -54,13 +57,16 @@ class RtuLine(Line):
         await self._connect()
         await self._leave_quiet(unit_id)
         # The reply to a write repeats its address, and the daemon reads the value back.
-        if self._owed[unit_id] and request[0] <= LAST_READ_FUNCTION:
-            await self._send(unit_id, request, reply_size)
-            await self._drain(unit_id)
-        return await self._send(unit_id, request, reply_size)
+        if not self._owed[unit_id] or request[0] > LAST_READ_FUNCTION:
+            return await self._send(unit_id, request, reply_size)
+        await self._send(unit_id, request, reply_size)
+        await self._drain(unit_id)
+        reply = await self._send(unit_id, request, reply_size)
+        self._owed[unit_id] = 0  # it answers promptly again, so those still missing were lost
+        return reply
 
     def received(self, unit_id: int, transaction: int, message: bytes) -> None:
-        self._line_free_at = time.monotonic() + self._pause_s
+        self._line_free_at = _now() + self._pause_s
         if not message:
             advice = "Check the wiring, baud rate and parity, and that no two units share an id."
             self.fail(Unanswered(f"a reply at {self.endpoint} failed its checksum. {advice}"))
@@ -72,22 +78,21 @@ class RtuLine(Line):
 
     def distrust(self, unit_id: int) -> None:
         self._owed[unit_id] += 1
-        self._quiet_until[unit_id] = time.monotonic() + self._timeout_s
+        self._quiet_until[unit_id] = _now() + self._timeout_s
 
     async def _leave_quiet(self, unit_id: int) -> None:
-        if self._owed[unit_id] and (wait_s := self._quiet_until[unit_id] - time.monotonic()) > 0:
+        if self._owed[unit_id] and (wait_s := self._quiet_until[unit_id] - _now()) > 0:
             await asyncio.sleep(wait_s)
 
     async def _drain(self, unit_id: int) -> None:
-        """Waits until a whole timeout brings no owed reply. Those still missing will never come."""
+        """Waits until a whole timeout brings no owed reply."""
         owed = None
         while self._owed[unit_id] not in (0, owed):
             owed = self._owed[unit_id]
             await asyncio.sleep(self._timeout_s)
-        self._owed[unit_id] = 0
 
     async def _send(self, unit_id: int, request: bytes, reply_size: int) -> bytes:
-        if (pause_s := self._line_free_at - time.monotonic()) > 0:
+        if (pause_s := self._line_free_at - _now()) > 0:
             await asyncio.sleep(pause_s)
         frame = self.framer.encode(request, unit_id, 0)
         on_the_wire_s = (len(frame) + reply_size + 3) * self._character_s

@@ -62,9 +62,7 @@ class ModbusClientSettings(ModbusMapSettings):
         if writing and slot.space.name not in CLIENT_WRITES:
             raise ValueError(f"{point.address!r} can only be read. Write to a holding register or a coil.")
         if slot.size > 2 * self.max_registers:
-            raise ValueError(
-                f"{slot.type} must travel in one request. Raise max_registers to {slot.size // 2}."
-            )
+            raise ValueError(f"{slot.type} must travel in one request. Raise max_registers to {slot.size // 2}.")
         if writing and slot.size > 2 and self.write_functions == "single":
             raise ValueError(
                 f'{slot.type} must be written in one request, which write_functions = "single" cannot do. '
@@ -79,9 +77,7 @@ class ModbusClientSettings(ModbusMapSettings):
         from .client import ModbusLink
 
         link = ModbusLink(self.line(), self.max_registers, self.max_gap, self.write_functions)
-        return PolledDevice(
-            link, self.slots(reads, writing=False), self.slots(writes, writing=True), self.timeout_s
-        )
+        return PolledDevice(link, self.slots(reads, writing=False), self.slots(writes, writing=True), self.timeout_s)
 
 
 class ModbusNetworkSettings(ModbusClientSettings):

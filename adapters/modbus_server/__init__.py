@@ -1,0 +1,1 @@
+"""The daemon as a Modbus TCP server, for controllers that can only poll."""

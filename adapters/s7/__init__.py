@@ -1,0 +1,1 @@
+"""Siemens S7 PLCs, by the classic PUT/GET protocol."""
