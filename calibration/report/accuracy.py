@@ -14,8 +14,7 @@ from .markup import Html, bar, join, name, number, table, tag
 DEFINITIONS = {
     "Before, after": "The measured error, and the residual: measured minus predicted. The residual is what "
     "would be left with the model's offset applied in full, before any limit of size or rate.",
-    "RMSE, MAE": "Root mean square and mean absolute value over a run's measured rows. Over several runs, "
-    "their mean.",
+    "RMSE, MAE": "Root mean square and mean absolute value over a run's measured rows. Over several runs, their mean.",
     "Peak": "The largest absolute value. Over several runs, the worst run's.",
     "Fit": "100 · (1 − ‖measured − predicted‖ / ‖measured − its mean‖), after Horejš 2015. 100 is perfect. "
     "It is low or negative for a run whose error hardly changes, however small the residual.",

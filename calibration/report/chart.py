@@ -132,9 +132,7 @@ def _curve(x_px: Array, y_px: Array, kind: str, dots: bool) -> Html:
         cells = np.column_stack([x_px[rows], y_px[rows]]) // 2  # one dot stands for all that it covers
         pieces = np.sort(rows[np.unique(cells, axis=0, return_index=True)[1]])[:, None]
     else:
-        pieces = [
-            _outline(x_px, y_px, piece) for piece in np.split(rows, 1 + np.flatnonzero(_breaks(x_px, rows)))
-        ]
+        pieces = [_outline(x_px, y_px, piece) for piece in np.split(rows, 1 + np.flatnonzero(_breaks(x_px, rows)))]
     points = np.round(np.nan_to_num(np.column_stack([x_px, y_px])) * _FINE).astype(int)
     strokes = []
     for piece in pieces:

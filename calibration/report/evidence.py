@@ -71,12 +71,10 @@ def left_out(findings: Sequence[Finding], notes: Sequence[str]) -> Html:
 
 def model_description(model: Model) -> Html:
     parts = [
-        [names(part.outputs), part.term.family, names(item.name for item in part.term.inputs)]
-        for part in model.parts
+        [names(part.outputs), part.term.family, names(item.name for item in part.term.inputs)] for part in model.parts
     ]
     inputs = [
-        [name(item.name), item.kind, _unit(item), _span(item.range), _span(item.rise_range)]
-        for item in model.inputs
+        [name(item.name), item.kind, _unit(item), _span(item.range), _span(item.rise_range)] for item in model.inputs
     ]
     return join(
         [
@@ -115,9 +113,7 @@ def _value(value: Any, nested: bool = False) -> str:
         return Html("; ".join(join([name(str(key)), " = ", item]) for key, item in pairs if item))
     if isinstance(value, list | tuple):
         items = [join([_value(item, True)]) for item in value]
-        return (
-            bullets(items, "plain") if not nested and sum(map(len, items)) > 200 else Html(", ".join(items))
-        )
+        return bullets(items, "plain") if not nested and sum(map(len, items)) > 200 else Html(", ".join(items))
     if value is None or value == "":
         return ""
     return name(f"{value:.6g}" if isinstance(value, float) else str(value))

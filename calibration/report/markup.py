@@ -54,9 +54,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], columns: str, ca
     """`columns` has a letter for each: t for text, w for a word that stays whole, n a number, b bars."""
 
     def line(cells: Sequence[str], element: str) -> Html:
-        return tag(
-            "tr", *(tag(element, cell, class_=kind) for cell, kind in zip(cells, columns, strict=True))
-        )
+        return tag("tr", *(tag(element, cell, class_=kind) for cell, kind in zip(cells, columns, strict=True)))
 
     body = tag("tbody", *(line(row, "td") for row in rows))
     whole = tag("table", tag("caption", caption) if caption else "", tag("thead", line(header, "th")), body)

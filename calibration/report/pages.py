@@ -47,9 +47,7 @@ def write_evaluation_report(evaluation: Evaluation, path: str | Path, inputs: It
     sections = {
         "Result": _result(traces, _evaluation_method(evaluation), warnings),
         "Runs": accuracy.by_run(traces),
-        "What was left out, and why": evidence.left_out(
-            findings, _shared_once({r.name: r.notes for r in runs})
-        ),
+        "What was left out, and why": evidence.left_out(findings, _shared_once({r.name: r.notes for r in runs})),
         "Model": evidence.model_description(model),
         "Provenance": evidence.provenance(model),
         "Plots": accuracy.plots(traces, model),
@@ -79,16 +77,12 @@ def _shared_once(notes: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def _result(traces: accuracy.Traces, method: str, warnings: Sequence[str]) -> Html:
-    warned = (
-        tag("div", tag("b", "Warnings"), bullets(map(name, warnings)), class_="warnings") if warnings else ""
-    )
+    warned = tag("div", tag("b", "Warnings"), bullets(map(name, warnings)), class_="warnings") if warnings else ""
     method = tag("p", tag("b", "Method. "), method)
     return join([accuracy.summary(traces), warned, method, facts(accuracy.DEFINITIONS.items())])
 
 
-def _write(
-    title: str, model: Model, sections: Mapping[str, Html], path: Path, inputs: Iterable[Path]
-) -> None:
+def _write(title: str, model: Model, sections: Mapping[str, Html], path: Path, inputs: Iterable[Path]) -> None:
     written = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
     identity = f"model {evidence.fingerprint(model)[:12]} · {written}"
     headings = {f"section-{index}": f"{index}. {heading}" for index, heading in enumerate(sections, 1)}

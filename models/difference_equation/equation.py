@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ..family import Array, Input, ModelError
+from ..schema import Name, Section, checked, named_inputs
 from .sampled import SampledFilter, poles_of
 
 MAX_ORDER = 16
@@ -14,27 +15,23 @@ MAX_NUMERATOR = 1000  # leading zeros are a dead time, so it may be long
 MAX_EQUATIONS = 256
 _LARGEST_POLE = 1 - 1e-10  # closer to 1 than this, rounding decides whether it is stable
 
-Coefficient = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e15, le=1e15)]
+Coefficient = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
-class Equation(BaseModel):
+class Equation(Section):
     """a[0]·y[k] + a[1]·y[k-1] + … = b[0]·u[k] + b[1]·u[k-1] + …, with b the numerator, as in Matlab.
 
     `u` is a temperature's rise since the reference, or a load as it is read; `y` is in µm.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    input: str
-    output: int = Field(default=0, strict=True, ge=0, lt=MAX_EQUATIONS)  # its place in the part's outputs
-    sample_time_s: float = Field(strict=True, ge=1e-3, le=86_400)
-    numerator: tuple[Coefficient, ...] = Field(min_length=1, max_length=MAX_NUMERATOR)
-    denominator: tuple[Coefficient, ...] = Field(min_length=1, max_length=MAX_ORDER + 1)
+    input: Name
+    output: int = Field(default=0, ge=0, lt=MAX_EQUATIONS)  # its place in the part's outputs
+    sample_time_s: float = Field(ge=1e-3, le=86_400)
+    numerator: list[Coefficient] = Field(min_length=1, max_length=MAX_NUMERATOR)
+    denominator: list[Coefficient] = Field(min_length=1, max_length=MAX_ORDER + 1)
 
 
-class _Parameters(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class _Parameters(Section):
     equations: list[Equation] = Field(min_length=1, max_length=MAX_EQUATIONS)
 
 
@@ -42,15 +39,14 @@ class DifferenceEquation:
     family: ClassVar[str] = "difference-equation"
 
     def __init__(self, equations: Sequence[Equation], inputs: Sequence[Input]) -> None:
-        known = {item.name: item for item in inputs}
         for index, equation in enumerate(equations):
-            _check(equation, known, f"equations[{index}]")
+            _refuse_unstable(equation, f"equations[{index}]")
         self.equations = tuple(equations)
         names = list(dict.fromkeys(equation.input for equation in equations))
-        self.inputs = tuple(known[name] for name in names)
+        self.inputs = named_inputs(names, inputs)
         self.output_count = 1 + max(equation.output for equation in equations)
         self._columns = np.array([names.index(equation.input) for equation in equations])
-        self._rises = np.array([known[equation.input].kind == "temperature" for equation in equations])
+        self._rises = np.array([self.inputs[column].kind == "temperature" for column in self._columns])
         self._filters = [
             SampledFilter(equation.numerator, equation.denominator, equation.sample_time_s, bool(rise))
             for equation, rise in zip(equations, self._rises, strict=True)
@@ -85,15 +81,10 @@ class DifferenceEquation:
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
-        return cls(_Parameters.model_validate(parameters).equations, inputs)
+        return cls(checked(_Parameters, parameters).equations, inputs)
 
 
-def _check(equation: Equation, known: Mapping[str, Input], where: str) -> None:
-    if equation.input not in known:
-        raise ModelError(
-            f"{where}.input = {equation.input!r} is not among the model's inputs. "
-            f"Use one of: {', '.join(known)}."
-        )
+def _refuse_unstable(equation: Equation, where: str) -> None:
     if abs(equation.denominator[0]) < 1e-15:
         raise ModelError(
             f"{where}.denominator starts with 0, so y[k] is not defined. "

@@ -65,9 +65,7 @@ def test_long_steps_and_a_gap_of_days_give_what_every_sample_would(name, input):
     signal = wander(len(time_s))
     fine_s = np.arange(0, time_s[-1] + 1, 5)
     fine = np.interp(fine_s, time_s, signal) if input == "head" else signal[np.searchsorted(time_s, fine_s)]
-    per_sample = (
-        fine[::6] - signal[0] if input == "head" else [fine[0], *fine[1:].reshape(-1, 6).mean(axis=1)]
-    )
+    per_sample = fine[::6] - signal[0] if input == "head" else [fine[0], *fine[1:].reshape(-1, 6).mean(axis=1)]
     expected = lfilter(*FILTERS[name], per_sample)[(time_s[[3, 5, 6, 7]] / 30).astype(int)]
     assert run(term(*FILTERS[name], input), time_s, signal)[[3, 5, 6, 7]] == pytest.approx(expected, abs=1e-6)
 
