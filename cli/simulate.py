@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ..recordings import ReadOptions
     from ..simulator import SimulatedMill
     from ..simulator.replay import ReplayedRun
-    from ..simulator.simulation import Simulation
 
 _ANY_HOST = ("0.0.0.0", "::", "")
 _OWN_MODEL = "simulated-model.json"
@@ -74,7 +73,7 @@ def command(
     from ..models import load_model
     from ..recordings import read_run, write_csv
     from ..simulator import SimulatedMill, load_scenario
-    from ..simulator.closed_loop import site_for
+    from ..simulator.closed_loop import site_for, until_stopped
     from ..simulator.replay import ReplayedRun
     from ..simulator.simulation import Simulation
 
@@ -126,7 +125,7 @@ def command(
             _tell(f"{title}: {protocol} on {host}:{simulation.ports['plc']}, {_pace(speed)}. Ctrl-C stops it.")
             use = f"run {written}" if known else f"record {written}    (there is no {model_path} to run yet)"
             _tell(f"In another terminal: thermcomp {use}")
-            await _until_stopped(simulation)
+            await until_stopped(simulation.run())
 
     asyncio.run(serve())
     trace = simulation.trace()
@@ -192,15 +191,3 @@ def _write_site(path: Path, document: dict[str, object], force: bool) -> Path:
         _tell(f"{edited} holds your edits and is kept; writing {path} instead. --force replaces it.")
     write_site(path, document)
     return path
-
-
-async def _until_stopped(simulation: "Simulation") -> None:
-    import asyncio
-    import signal
-    from contextlib import suppress
-
-    running = asyncio.create_task(simulation.run())
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
-    with suppress(asyncio.CancelledError):
-        await running

@@ -1,19 +1,22 @@
 """The real daemon, as a process of its own, against a served machine."""
 
 import asyncio
+import math
 import os
+import signal
 import sys
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from ..models import Model
+from ..models import Model, save_model
 from .machine import SimulatedMill
 from .replay import ReplayedRun
 from .servers import LOOPBACK
 from .simulation import Simulation
-from .site_writer import Table, site_document
+from .site_writer import Table, site_document, write_site
 from .trace import Trace
 
 _STOP_WITHIN_S = 10.0
@@ -68,11 +71,38 @@ async def daemon_process(site_path: Path, log_path: Path) -> AsyncIterator[async
                 await process.wait()
 
 
-async def compensate(simulation: Simulation, site_path: Path, log_path: Path) -> Trace:
-    """Runs a daemon to the end of an accelerated simulation. Raises OSError, with its log, if it fails."""
-    async with daemon_process(site_path, log_path) as daemon:
-        status = await daemon.wait()
-    if status or not simulation.machine.finished:
+async def compensate(
+    machine: SimulatedMill | ReplayedRun,
+    model: Model,
+    folder: Path,
+    *,
+    protocol: str = "modbus",
+    cycle_s: float = 10.0,
+    speed: float = math.inf,
+    status: str | None = None,
+    forever: bool = False,
+) -> Trace:
+    """Serves the machine on free ports and runs a daemon to its end. Raises OSError if the daemon fails.
+
+    `folder` gets model.json, site.toml, daemon.log and the daemon's state.
+    """
+    model_path, site_path, log_path = folder / "model.json", folder / "site.toml", folder / "daemon.log"
+    save_model(model, model_path)
+    log_path.unlink(missing_ok=True)
+    async with Simulation(machine, protocol, speed=speed, forever=forever) as simulation:
+        write_site(site_path, site_for(simulation, site_path, model, model_path, cycle_s=cycle_s, status=status))
+        async with daemon_process(site_path, log_path) as daemon:
+            exit_status = await daemon.wait()
+    if exit_status or not (machine.finished or forever):
         last_lines = "\n".join(log_path.read_text(errors="replace").splitlines()[-10:])
-        raise OSError(f"the daemon stopped early, with status {status}. {log_path} ends:\n{last_lines}")
+        raise OSError(f"the daemon stopped early, with status {exit_status}. {log_path} ends:\n{last_lines}")
     return simulation.trace()
+
+
+async def until_stopped(work: Coroutine[Any, Any, object]) -> None:
+    """Runs to the end, or until Ctrl-C or SIGTERM, neither of which is an error."""
+    running = asyncio.create_task(work)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+    with suppress(asyncio.CancelledError):
+        await running

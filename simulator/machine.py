@@ -56,7 +56,7 @@ class SimulatedMill:
             self._work(Duty(scenario.warm_up, scenario.seed + 1), self.time_s, 0.0)
         self._duty = Duty(scenario.duty, scenario.seed)
         self._reference_c = self.masses_c
-        self._datum_um = self.controller.offset_um.copy()
+        self._datum_um = self.controller.offset_um
         self._sample()
 
     @property
