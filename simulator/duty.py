@@ -11,6 +11,7 @@ from .scenario import Phase
 
 _PAUSE_SHARE = 0.2
 _CUTTING_SHARE = 0.6
+_REVERSAL_S = 0.113  # lost to braking and speeding up at each end of a stroke
 
 
 class Duty:
@@ -68,6 +69,7 @@ class Slides:
                 low_mm, span_mm = load.stroke[0] * travel_mm, (load.stroke[1] - load.stroke[0]) * travel_mm
                 along_mm = min(max(self.position_mm[axis] - low_mm, 0.0), span_mm)
                 round_trip_mm = along_mm if self._forwards[axis] else 2 * span_mm - along_mm
-                round_trip_mm = (round_trip_mm + feed * dt_s / 60) % (2 * span_mm)
+                strokes = dt_s / (60 * span_mm / feed + _REVERSAL_S)
+                round_trip_mm = (round_trip_mm + strokes * span_mm) % (2 * span_mm)
                 self._forwards[axis] = round_trip_mm < span_mm
                 self.position_mm[axis] = low_mm + span_mm - abs(span_mm - round_trip_mm)

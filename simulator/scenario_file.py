@@ -1,11 +1,12 @@
 """Reads a scenario: one of those built in, or a user's TOML file."""
 
+import re
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from ..config.messages import SiteError, explain, suggestion
-from ..config.site_file import _read_toml as read_toml
+from ..config.site_file import read_toml
 from .scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -33,6 +34,14 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         return Scenario.model_validate(document)
     except ValidationError as error:
         # A list whose entries are wrong is also reported as too short, which would only mislead.
-        problems = [p.removeprefix(": ") for p in explain(error, Scenario)]
+        problems = [_reworded(problem) for problem in explain(error, Scenario)]
         causes = [problem for problem in problems if "after validation" not in problem]
         raise ScenarioError(path, causes or problems) from None
+
+
+def _reworded(problem: str) -> str:
+    """In the file's own terms: entries count from one, and times carry their unit."""
+    problem = re.sub(r"^(\w+)\.(\d+)(\.|: )", lambda m: f"{m[1]} {int(m[2]) + 1}: ", problem.removeprefix(": "))
+    problem = re.sub(r"(\w+)_s is missing\. Add it\.", r'\1 is missing. Add it, such as \1 = "90min".', problem)
+    problem = re.sub(r"(Did you mean (?:lasts|at|every|random_every))_s", r"\1", problem)
+    return re.sub(r"^(\w+): should be a valid tuple", r"\1 is a list. Head each entry [[\1]]", problem)
