@@ -26,7 +26,7 @@ def fit_position(
     fit_term: FitTerm,
     order: int = 1,
 ) -> tuple[Part, ...]:
-    """The profile, a thermal part for each power of position up to `order`, and the drift of the whole.
+    """The profile, a thermal part for each power of position up to `order`, and any drift of the whole.
 
     Each series has one target, as measured. The first of `positions` is the slide's own; the profile
     depends on all. `fit_term` fits a family, and is shown no position.
@@ -63,19 +63,23 @@ def fit_position(
     times_s = [run.time_s[rows] - run.time_s[0] for run, rows in zip(series, measured, strict=True)]
     errors_um = left_by([])
     curves = slope_curves(times_s, at_mm, errors_um, geometry, order)
+    cold = profile_part([error - warm for error, warm in zip(errors_um, curves.thermal_um(), strict=True)])
+    if "tables" in cold.term.parameters():  # the curves have taken up some of the ripple that the table now holds
+        curves = slope_curves(times_s, at_mm, left_by([cold]), geometry, order)
     from_mm = curves.stillest_mm(swept)
     coefficients = curves.about(from_mm)
-    slopes = [
+    parts = [
         thermal_part(
             [run[:, power] if moved else None for run, moved in zip(coefficients, swept, strict=True)],
             Along(positions[0], from_mm, power),
         )
         for power in range(1, order + 1)
     ]
-    cold = profile_part([error - drawn for error, drawn in zip(errors_um, curves.thermal_um(), strict=True)])
-    drift = thermal_part(left_by([cold, *slopes]), None)
-    # Fitted once more, to all that the thermal parts leave, the profile no longer rests on the first rows.
-    return profile_part(left_by([*slopes, drift])), *slopes, drift
+    drift_um = np.concatenate([run[:, 0] for run in coefficients])
+    if np.sqrt(np.mean(drift_um**2)) > curves.noise_um:
+        parts.append(thermal_part(left_by([cold, *parts]), None))
+    # Fitted to all that the thermal parts leave, the profile does not rest on the first rows alone.
+    return profile_part(left_by(parts)), *parts
 
 
 def _swept_runs(at_mm: Sequence[Array], target: str, slide: str, order: int) -> list[bool]:

@@ -19,6 +19,7 @@ class SlopeCurves:
     geometry: Geometry
     along: Sequence[Array]  # per run, each measured row's position, with the travel as -1 to 1
     curves_um: Sequence[Array]  # per run, (measured rows, powers): the coefficients of that position
+    noise_um: float  # what the profile and the curves leave
 
     def thermal_um(self) -> list[Array]:
         pairs = zip(self.along, self.curves_um, strict=True)
@@ -61,17 +62,16 @@ def slope_curves(
         profile = np.linalg.lstsq(rest[:-1, :-1], rest[:-1, -1], rcond=1e-12)[0]
         curves, squares, freedoms = zip(*(run.smooth(stiffness, profile) for run in runs), strict=True)
         spare = max(rows - sum(freedoms) - len(profile), 1e-3)
-        trials.append((sum(squares) / spare**2, curves))
-    return SlopeCurves(geometry, along, min(trials, key=lambda trial: trial[0])[1])
+        trials.append((sum(squares) / spare**2, curves, math.sqrt(sum(squares) / spare)))
+    return SlopeCurves(geometry, along, *min(trials, key=lambda trial: trial[0])[1:])
 
 
 class _Run:
-    """Curves that are straight between knots, with a penalty on bending, in the basis that makes both diagonal."""
+    """Curves that are straight between knots, in the basis that makes misfit and bending both diagonal."""
 
     def __init__(self, time_s: Array, along: Array, table: Array, order: int) -> None:
         """`table` holds the profile's columns, then the error."""
-        # The root of time gives the curves more freedom early on, when a cold machine changes fastest.
-        clock = np.sqrt(time_s / max(time_s[-1], 1e-9))
+        clock = time_s / max(time_s[-1], 1e-9)
         picked = np.linspace(0, len(clock) - 1, min(len(clock), _MOST_KNOTS)).round().astype(int)
         knots = np.unique(np.concatenate([[0.0, 1.0], clock[picked].round(4)]))
         cell = np.searchsorted(knots, clock, "right").clip(max=len(knots) - 1) - 1

@@ -1,5 +1,6 @@
 """One folder per family, the model file, and the estimator."""
 
+from .combination import add_models, volumetric_model
 from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
 from .family import Array, Input, ModelError, Series, Term
 from .model import Along, Errors, Model, Part
@@ -19,8 +20,10 @@ __all__ = [
     "ProbeResult",
     "Series",
     "Term",
+    "add_models",
     "load_model",
     "model_from_json",
     "model_to_json",
     "save_model",
+    "volumetric_model",
 ]

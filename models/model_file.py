@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from . import json_text
+from .estimator.safeguards import read_safeguards
 from .family import FAMILIES, Input, ModelError, term_class
 from .model import Along, Model, Part
 from .schema import Interval, Name, Section, checked, choices, inside, named_inputs, shown
@@ -72,7 +73,9 @@ def model_from_json(text: str | bytes, where: str = "model") -> Model:
         document = checked(_Document, found)
         inputs = tuple(_input(item, index) for index, item in enumerate(document.inputs))
         parts = parts_from_dicts(document.parts, inputs)
-        return Model(inputs, tuple(document.targets), parts, document.estimator, document.origin, document.validation)
+        model = Model(inputs, tuple(document.targets), parts, document.estimator, document.origin, document.validation)
+        read_safeguards(model)
+    return model
 
 
 def load_model(path: str | Path) -> Model:

@@ -18,7 +18,8 @@ from .kernels import Form, Kernel
 
 _MOST_ROWS = 2400
 _BLOCK_ROWS = 400
-_STRENGTHS = (1e-1, 1e-3, 1e-5)
+_STRENGTHS = {"linear": (1.0, 1e-2, 1e-4), "constant": (1e-2, 1e-4, 1e-6)}
+_SETS_KEPT = 8
 _WORTHWHILE = 0.99  # a further sensor must cut the left-out error to this share
 
 
@@ -36,8 +37,8 @@ class Settings(Section):
 def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
     """The smoothest first."""
     fixed = checked_settings(Settings, given, "diagram").model_dump(exclude_unset=True)
-    choices = load_choices(inputs, series)
-    found = [{"strength": strength} | loads | fixed for loads in choices for strength in _STRENGTHS]
+    choices, strengths = load_choices(inputs, series), _STRENGTHS[fixed.get("smoothing", "linear")]
+    found = [{"strength": strength} | loads | fixed for loads in choices for strength in strengths]
     return [settings for index, settings in enumerate(found) if settings not in found[:index]]
 
 
@@ -113,15 +114,15 @@ def _axes(inputs: Sequence[Input], series: Sequence[Series], settings: Settings)
             return samples.of(_best_inputs(samples, most, _WORTHWHILE))
         if (count := int(wanted)) < 1:
             raise ModelError("sensors = 0: give 1 or more, all, auto, or names with commas between them.")
-        return samples.of(_best_inputs(samples, count, math.inf))
+        return samples.of(_best_inputs(samples, count, None))
     samples = gather(inputs, series, _MOST_ROWS, loads=True)
     with inside("sensors"):
         named = named_inputs((name.strip() for name in wanted.split(",")), samples.inputs)
     return samples.of([samples.inputs.index(item) for item in named])
 
 
-def _best_inputs(samples: Samples, most: int, worthwhile: float) -> list[int]:
-    """Adds one input at a time: the one with which a plane predicts left-out runs best."""
+def _best_inputs(samples: Samples, most: int, worthwhile: float | None) -> list[int]:
+    """The inputs with which a plane predicts left-out runs best. Grows the best few sets, input by input."""
     table = np.column_stack([samples.change, samples.error]) * np.sqrt(samples.weight)[:, None]
     table /= np.linalg.norm(table, axis=0) + 1e-300
     held = np.array([table[rows].T @ table[rows] for rows in samples.folds(8)])
@@ -134,11 +135,12 @@ def _best_inputs(samples: Samples, most: int, worthwhile: float) -> list[int]:
         weights[:, columns] = solved[..., 0]
         return np.sqrt(np.abs(np.einsum("fi,fij,fj->f", weights, held, weights))).sum()
 
-    picked, least = [], math.inf
-    while len(picked) < min(most, len(samples.inputs)):
-        others = (column for column in range(len(samples.inputs)) if column not in picked)
-        error, column = min((left_out_error([*picked, column]), column) for column in others)
-        if error > worthwhile * least:
-            break
-        picked, least = [*picked, column], error
-    return sorted(picked)
+    count = len(samples.inputs)
+    best, least, sets = (), math.inf, [()]
+    for _ in range(min(most, count)):
+        grown = {tuple(sorted({*old, new})) for old in sets for new in range(count) if new not in old}
+        ranked = sorted((left_out_error(list(columns)), columns) for columns in grown)
+        sets = [columns for _, columns in ranked[:_SETS_KEPT]]
+        if worthwhile is None or ranked[0][0] <= worthwhile * least:
+            least, best = ranked[0]
+    return list(best)

@@ -22,7 +22,7 @@ _MARGIN = 0.25  # how far beyond the fitted range, as a share of it, a square is
 class Settings(Section):
     order: int = Field(1, ge=1, le=2)
     stepwise: bool | None = None  # by default, for order 2 only
-    screen: int = Field(8, ge=1, le=24)  # inputs that pass the correlation screen
+    screen: int = Field(9, ge=1, le=24)  # inputs that pass the correlation screen
     differences: str = "auto"  # or "none", or pairs such as "T6-T7,T8-T9"
     enter: float = Field(0.001, gt=0, lt=1)
     remove: float = Field(0.015, gt=0, lt=1)
@@ -53,6 +53,8 @@ def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str
     variables: list[Variable] = [(item.name,) for item in samples.inputs]
     if stepwise or chosen.order == 2:
         variables = _screened(samples, variables, chosen.screen)
+    # Sensors that tell something only together would never enter one by one, so all start inside.
+    start = range(len(variables))
     if stepwise:
         variables += _differences(samples, variables, chosen.differences, inputs)
     products: list[Product] = [(variable,) for variable in variables]
@@ -61,7 +63,7 @@ def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str
 
     values = dict(zip(variables, _values(samples, variables).T, strict=True))
     columns = np.column_stack([np.prod([values[v] for v in product], axis=0) for product in products])
-    kept = select(columns, samples, chosen.enter, chosen.remove) if stepwise else range(len(products))
+    kept = select(columns, samples, start, chosen.enter, chosen.remove) if stepwise else range(len(products))
     coefficients = least_squares(columns[:, kept], samples.error, samples.weight)
     terms = {products[index]: value for index, value in zip(kept, coefficients, strict=True)}
     return Polynomial(inputs, terms, {variable: _hold(column) for variable, column in values.items()})

@@ -1,5 +1,7 @@
 """Stepwise selection by F-test (Chen 1996, section 3.1), for rows that are not independent."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
@@ -8,28 +10,19 @@ from ..family import Array
 from ..samples import Samples, least_squares
 
 _FEWEST_INDEPENDENT_ROWS = 20
-_ROUNDS = 3
 
 
-def select(columns: Array, samples: Samples, enter: float, remove: float) -> list[int]:
-    """The columns worth keeping, at these significance levels; at least one.
+def select(columns: Array, samples: Samples, start: Sequence[int], enter: float, remove: float) -> list[int]:
+    """The columns worth keeping at these significance levels, at least one, searching from those in `start`.
 
-    Neighbouring rows repeat each other's residual, so the test counts only as many rows as that
-    residual is worth. It is first the residual of all columns, which flatters, then of those chosen.
+    Neighbouring rows repeat each other's residual, so the test counts only as many rows as the
+    residual of all columns together is worth.
     """
+    residual = samples.error - columns @ least_squares(columns, samples.error, samples.weight)
+    rows = max(independent_rows(residual, samples.run), min(_FEWEST_INDEPENDENT_ROWS, len(residual)))
     table = np.column_stack([columns, samples.error]) * np.sqrt(samples.weight)[:, None]
     table /= np.linalg.norm(table, axis=0) + 1e-300
-    gram = table.T @ table
-    chosen, rows = list(range(columns.shape[1])), np.inf
-    for _ in range(_ROUNDS):
-        kept = columns[:, chosen]
-        residual = samples.error - kept @ least_squares(kept, samples.error, samples.weight)
-        worth = max(independent_rows(residual, samples.run), min(_FEWEST_INDEPENDENT_ROWS, len(residual)))
-        if worth > 0.9 * rows:
-            break
-        rows = worth
-        chosen = _search(gram, rows, enter, remove)
-    return chosen
+    return _search(table.T @ table, list(start), rows, enter, remove)
 
 
 def independent_rows(residual: Array, run: NDArray[np.intp]) -> float:
@@ -44,14 +37,13 @@ def independent_rows(residual: Array, run: NDArray[np.intp]) -> float:
     return len(residual) / (2 * covariance[:first_negative].sum() / covariance[0] - 1)
 
 
-def _search(gram: Array, rows: float, enter: float, remove: float) -> list[int]:
+def _search(gram: Array, chosen: list[int], rows: float, enter: float, remove: float) -> list[int]:
     """`gram` is of unit columns, with the error last."""
 
     def chance(gain: float, left: float, terms: int) -> float:
         freedom = rows - terms
         return float(fdtrc(1, freedom, gain * freedom / max(left, 1e-12))) if freedom >= 1 else 1.0
 
-    chosen: list[int] = []
     seen = set()
     while (key := frozenset(chosen)) not in seen:
         seen.add(key)
@@ -66,6 +58,6 @@ def _search(gram: Array, rows: float, enter: float, remove: float) -> list[int]:
                 continue
         size = rest.diagonal()[:-1]
         gain = np.where(size > 1e-7, rest[-1, :-1] ** 2 / np.maximum(size, 1e-7), 0.0)
-        if not chosen or chance(gain.max(), left - gain.max(), len(chosen) + 1) < enter:
+        if chance(gain.max(), left - gain.max(), len(chosen) + 1) < enter:
             chosen.append(int(gain.argmax()))
     return sorted(chosen)

@@ -1,0 +1,98 @@
+"""Adds models together, and joins models of error components into a volumetric one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .family import Input, ModelError
+from .model import GEOMETRIC_FAMILY, Model, Part
+from .position.kinematics import COMPONENTS
+from .position.volume import Volume
+
+_SENSITIVITY = "sensitivity_um_per_k"
+
+
+def add_models(models: Sequence[Model]) -> Model:
+    """A model of every target, in which the errors add up where several models share one.
+
+    Left-out figures say nothing of the sum, so they go into `origin`.
+    """
+    inputs: dict[str, Input] = {}
+    for item in (item for model in models for item in model.inputs):
+        inputs[item.name] = _merged(inputs.get(item.name, item), item)
+    targets = tuple(dict.fromkeys(target for model in models for target in model.targets))
+    for target in targets:
+        if sum(_has_profile(model, target) for model in models) > 1:
+            raise ModelError(
+                f"more than one model holds a geometric profile of {target}, which would count it twice. "
+                'Remove the part of the family "profile" from all but one.'
+            )
+    parts = tuple(part for model in models for part in model.parts)
+    origin = {"sum_of": [{"origin": model.origin, "validation": model.validation} for model in models]}
+    return Model(tuple(inputs.values()), targets, parts, _safeguards(models, targets), origin)
+
+
+def volumetric_model(
+    components: Model,
+    layout: str,
+    positions: Sequence[str],
+    targets: Sequence[str] = ("dx_um", "dy_um", "dz_um"),
+    **machine: Any,
+) -> Model:
+    """From a model whose targets are error components (EXX, EZS, ...), one of the tool tip in X, Y and Z.
+
+    `machine` holds the keywords of `Volume`: tool length, levers and constants.
+    """
+    if len(positions) != 3 or len(targets) != 3:
+        raise ModelError(
+            f"found {len(positions)} positions and {len(targets)} targets. Name three of each: X, Y, then Z."
+        )
+    if strangers := [name for name in components.targets if name not in COMPONENTS]:
+        raise ModelError(
+            f"the target {strangers[0]!r} is not an error component. Name each as one of: {', '.join(COMPONENTS)}."
+        )
+    inputs = {item.name: item for item in components.inputs}
+    for name in filter(None, [*positions, machine.get("tool_length_input")]):
+        inputs.setdefault(name, Input(name, "position", "mm"))
+    volume = Volume(tuple(inputs.values()), layout, positions, components.parts, **machine)
+    return Model(tuple(inputs.values()), tuple(targets), (Part(volume, tuple(targets)),), {}, components.origin)
+
+
+def _has_profile(model: Model, target: str) -> bool:
+    return any(part.term.family == GEOMETRIC_FAMILY and target in part.outputs for part in model.parts)
+
+
+def _merged(one: Input, other: Input) -> Input:
+    if one.kind != other.kind or (one.unit and other.unit and one.unit != other.unit):
+        raise ModelError(
+            f"{one.name!r} is a {one.kind} in {one.unit or 'no unit'} to one model, but a {other.kind} in "
+            f"{other.unit or 'no unit'} to another. Rename it in one, or fit both on logs of one kind."
+        )
+    ranges = _hull(one.range, other.range), _hull(one.rise_range, other.rise_range)
+    return replace(one, unit=one.unit or other.unit, range=ranges[0], rise_range=ranges[1])
+
+
+def _hull(*ranges: tuple[float, float] | None) -> tuple[float, float] | None:
+    ends = [end for pair in ranges if pair for end in pair]
+    return (min(ends), max(ends)) if ends else None
+
+
+def _safeguards(models: Sequence[Model], targets: Sequence[str]) -> dict[str, Any]:
+    """The first model's sensor checks, if all watch the same sensors; otherwise a lost sensor holds."""
+    watched = [
+        [limits["name"] for limits in (model.estimator.get("sensors") or {}).get("limits", ())] for model in models
+    ]
+    if any(names != watched[0] for names in watched):
+        return {}
+    residuals = {}
+    for target in targets:
+        found = [model.estimator.get("targets", {}).get(target) for model in models if target in model.targets]
+        if len(found) == 1 and found[0]:
+            residuals[target] = found[0]
+        elif all(found):  # a band that was calibrated on one part does not hold for the sum
+            sensitivities = [one[_SENSITIVITY] for one in found if one.get(_SENSITIVITY)]
+            total = np.sum(sensitivities, axis=0).tolist() if sensitivities else []
+            residuals[target] = found[0] | {"band": None, _SENSITIVITY: total}
+    return {**models[0].estimator, "targets": residuals} if residuals or watched[0] else {}
