@@ -2,10 +2,12 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, cast
 
 from ..models import Input, ModelError, Series, Term
+from ..models.heat_sources.settings import SETTINGS as HEAT_SOURCE_SETTINGS
+from .options import FitOptions
 
 # Each family's fitting module under models/, simplest family first.
 FITTERS = {
@@ -15,7 +17,9 @@ FITTERS = {
     "diagram": "diagram.fitting",
     "neural": "neural.fitting",
 }
-AUTO = ("transfer",)
+# What `auto` compares, simplest first: a family, and which of its candidates.
+AUTO = (("regression", 0), ("transfer", 0), ("regression", -1), ("diagram", 0), ("neural", 0))
+FAVOURITE = "transfer"  # it has memory, weighs runs, and extrapolates along straight lines
 
 
 class Fitter(Protocol):
@@ -45,11 +49,17 @@ def fitter(family: str) -> Fitter:
     return cast(Fitter, importlib.import_module(f"..models.{FITTERS[family]}", __package__))
 
 
-def candidates(
-    family: str, inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]
-) -> list[Candidate]:
+def candidates(options: FitOptions, inputs: Sequence[Input], series: Sequence[Series]) -> list[Candidate]:
+    """Simplest first."""
+    family, given = options.family, options.settings
+    if family == "transfer" and given.keys() & set(HEAT_SOURCE_SETTINGS):
+        family = "heat-sources"
     if family != "auto":
-        return [Candidate(family, settings) for settings in fitter(family).candidates(inputs, series, given)]
-    if given:
+        offered = [Candidate(family, settings) for settings in fitter(family).candidates(inputs, series, given)]
+    elif given:
         raise ModelError(f"--set {min(given)}=... is a setting of one family. Name it with --family.")
-    return [Candidate(name, fitter(name).candidates(inputs, series, {})[0]) for name in AUTO]
+    else:
+        offered = [Candidate(name, fitter(name).candidates(inputs, series, {})[which]) for name, which in AUTO]
+    if "disagrees" in options.trust:
+        return [replace(c, settings={**c.settings, "robust": False}) if c.family == "transfer" else c for c in offered]
+    return offered

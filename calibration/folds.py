@@ -17,6 +17,13 @@ class Fold:
     training: tuple[Series, ...]
     tested: tuple[tuple[int, slice], ...]  # runs by number, and their rows
 
+    def hiding(self, series: Sequence[Series]) -> tuple[Series, ...]:
+        """The runs without the measurements that this fold is tested on."""
+        hidden = [replace(run, targets=run.targets.copy()) for run in series]
+        for number, rows in self.tested:
+            hidden[number].targets[rows] = np.nan
+        return tuple(hidden)
+
 
 def make_folds(series: Sequence[Series]) -> list[Fold]:
     """For series of one target. A run in which it was never measured is in no fold."""

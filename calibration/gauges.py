@@ -102,9 +102,9 @@ def _over_range(readings: Array) -> Mask:
             nines = f"{abs(extreme):.6e}".startswith("9.99")
             usual_step = np.percentile(np.abs(np.diff(rest)), 95)
             far = gap > 3 * np.ptp(rest) > 0 or (at_end.sum() >= 3 and gap > np.ptp(rest) > 0)
-            if not at_end[0] and gap > 5 * usual_step and (nines or (far and at_end.sum() > 1)):
-                faulty |= at_end
-            elif at_end[0] and nines and far:
+            if (not at_end[0] and gap > 5 * usual_step and (nines or (far and at_end.sum() > 1))) or (
+                at_end[0] and nines and far
+            ):
                 faulty |= at_end
     return faulty
 

@@ -22,9 +22,7 @@ _GAUGE_WORDS = {
 _COUNTER_WORDS = {"index", "row", "scan", "sample", "sweep", "time", "timestamp", "elapsed", "id", "alarm"}
 
 
-def choose_inputs(
-    runs: Sequence[Run], targets: Sequence[str], options: FitOptions
-) -> tuple[list[Input], list[str]]:
+def choose_inputs(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) -> tuple[list[Input], list[str]]:
     """The inputs in the order of the logs, with the positions last, and notes on what was passed over."""
     columns = {_key(column.name): column for run in reversed(runs) for column in run.columns}
     order = dict.fromkeys(_key(column.name) for run in runs for column in run.columns)
@@ -32,9 +30,7 @@ def choose_inputs(
     for flag in ("inputs", "ignore", "temperatures", "loads"):
         for pattern in getattr(options, flag):
             if not any(column.matches(pattern) for column in columns.values()):
-                raise ModelError(
-                    f"--{flag.removesuffix('s')} {pattern!r} matches none of: {', '.join(names)}."
-                )
+                raise ModelError(f"--{flag.removesuffix('s')} {pattern!r} matches none of: {', '.join(names)}.")
     taken = {_key(column_name(runs, name)) for name in (*targets, *options.position)}
     readings = {
         name: [_known(column.values) for run in runs if (column := run.find(name)) is not None]
@@ -61,9 +57,7 @@ def choose_inputs(
         elif kind == "load":
             inputs.append(Input(name, "load", unit))
         else:
-            notes.append(
-                f"{name} looks like {kind}, and is not used. --temperature or --load overrules that."
-            )
+            notes.append(f"{name} looks like {kind}, and is not used. --temperature or --load overrules that.")
     if not inputs:
         raise ModelError(
             f"no temperature or load is left among the columns {', '.join(names)}. "

@@ -19,6 +19,7 @@ class FitOptions:
     temperatures: Sequence[str] = ()
     loads: Sequence[str] = ()
     position: Sequence[str] = ()
+    position_order: int = 1
     max_sensors: int | None = None
     trust: Sequence[str] = ()  # of FAULTS, or "all"
     settings: Mapping[str, str] = field(default_factory=dict)  # the family's own

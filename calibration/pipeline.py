@@ -1,56 +1,166 @@
-"""From runs to a validated model."""
+"""From runs to a validated model: clean, compare on left-out runs, choose, and fit on everything."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ..models import Model, Part
+from ..models import Input, Model, ModelError, Part
+from ..models.transfer.fitting import run_weights
+from ..models.transfer.lags import Lags
 from ..recordings import Run
-from .fitters import candidates
-from .folds import make_folds, mean_rmse, predict_left_out
+from .comparison import Problem, Trial, choose, try_candidate
+from .fitters import FAVOURITE, candidates, fitter
+from .folds import Fold, make_folds, mean_rmse
 from .options import FitOptions
-from .preparation import prepare
-from .result import Comparison, FitResult, LeftOut
+from .preparation import Prepared, prepare
+from .provenance import finish, method_in_words, origin_of
+from .ranking import SensorRanking
+from .result import Comparison, Finding, FitResult, LeftOut
+
+DISAGREES_BELOW = 0.2  # of the median run's weight
+
+Progress = Callable[[str, float], None]
 
 
-def fit(
-    runs: Sequence[Run],
-    targets: Sequence[str],
-    *,
-    progress: Callable[[str, float], None] | None = None,
-    **choices: Any,
-) -> FitResult:
-    """Fits and validates a model of the target columns. `choices` are the fields of FitOptions."""
+def fit(runs: Sequence[Run], targets: Sequence[str], *, progress: Progress | None = None, **choices: Any) -> FitResult:
+    """Fits and validates a model of the target columns. `choices` are the fields of FitOptions.
+
+    `progress` is told what is being done, and the share of the work that is finished.
+    """
     options = FitOptions(**choices)
+    if options.family != "auto":
+        fitter(options.family)
     data = prepare(runs, [targets] if isinstance(targets, str) else targets, options)
-    parts, comparison, predictions = [], [], []
-    for column, target in enumerate(data.targets):
-        series = [replace(run, targets=run.targets[:, [column]]) for run in data.series]
-        folds = make_folds(series)
-        trials = []
-        for candidate in candidates(options.family, data.inputs, series, options.settings):
-            models = [
-                Model(data.inputs, (target,), (Part(candidate.fit(data.inputs, fold.training), (target,)),))
-                for fold in folds
-            ]
-            predictors = [
-                lambda run, m=m: m.simulate(run.time_s, run.values, run.reference)[:, 0] for m in models
-            ]
-            predicted = predict_left_out(series, folds, predictors)
-            trials.append((mean_rmse(series, predicted), candidate, predicted))
-        _, best, predicted = min(trials, key=lambda trial: trial[0])
-        comparison += [Comparison(target, c.family, c.settings, rmse, c is best) for rmse, c, _ in trials]
-        parts.append(
-            Part(best.fit(data.inputs, [r for r in series if np.isfinite(r.targets).any()]), (target,))
+    with threadpool_limits(1):  # the matrices are small, and threads only get in each other's way
+        return _Calibration(data, options, progress or (lambda doing, done: None)).result()
+
+
+class _Calibration:
+    def __init__(self, data: Prepared, options: FitOptions, progress: Progress) -> None:
+        self.data, self.options, self.progress = data, options, progress
+        self.problems = [
+            Problem(name, data.inputs, tuple(replace(r, targets=r.targets[:, [column]]) for r in data.series), options)
+            for column, name in enumerate(data.targets)
+        ]
+        self.sensor_count = sum(item.kind == "temperature" for item in data.inputs)
+        self.notes = list(data.notes)
+        self._allowed_by_fold: dict[str, list[Input]] = {}
+
+    def result(self) -> FitResult:
+        ranking = SensorRanking(self.problems) if self.sensor_count > 1 else None
+        order = ranking.order() if ranking else ()
+        allowed = self._best_inputs(order)
+        parts: list[Part] = []
+        findings, comparison, chosen = list(self.data.findings), [], []
+        for number, problem in enumerate(self.problems):
+            trials = self._trials(problem, number)
+            best = choose(trials, FAVOURITE if self.options.family == "auto" else "")
+            parts += problem.fit(best.candidate, problem.series, allowed)
+            findings += self._disagreeing(problem, best, allowed)
+            comparison += _compared(problem, trials, best)
+            chosen.append(best)
+        self.progress("ranking the sensors", 0.95)
+        read = {item.name for part in parts for item in part.term.inputs}
+        # A sensor that no part reads stays, as a witness for the checks of the others.
+        data = self.data.with_inputs([item.name for item in allowed if item.kind != "load" or item.name in read])
+        left_out = tuple(
+            LeftOut(run.name, run.time_s, run.targets, np.column_stack([best.predicted_um[n] for best in chosen]))
+            for n, run in enumerate(data.series)
         )
-        predictions.append(predicted)
-    left_out = tuple(
-        LeftOut(run.name, run.time_s, run.targets, np.column_stack([um[number] for um in predictions]))
-        for number, run in enumerate(data.series)
-    )
-    model = Model(data.inputs, data.targets, tuple(parts))
-    return FitResult(
-        model, data.series, left_out, "Left-out runs.", data.findings, tuple(comparison), notes=data.notes
-    )
+        counts = ranking.counts() if ranking and not self.options.position else ()
+        self.progress("learning the sensor checks", 0.97)
+        return finish(
+            FitResult(
+                model=Model(data.inputs, data.targets, _joined(parts), origin=origin_of(data, self.options)),
+                series=data.series,
+                left_out=left_out,
+                method=method_in_words(data, comparison, ranked=bool(counts)),
+                findings=tuple(findings),
+                comparison=tuple(comparison),
+                ranking=order,
+                sensor_counts=counts,
+                notes=tuple(dict.fromkeys(self.notes)),
+            )
+        )
+
+    def _trials(self, problem: Problem, number: int) -> list[Trial]:
+        folds = make_folds(problem.series)
+        allowed = [self._inputs_without(fold) for fold in folds]
+        columns = [column for column, item in enumerate(problem.inputs) if item.kind != "position"]
+        thermal = [replace(r, values=r.values[:, columns]) for r in problem.series if np.isfinite(r.targets).any()]
+        offered = candidates(self.options, [problem.inputs[column] for column in columns], thermal)
+        trials, fitted = [], 0
+        for candidate in offered:
+
+            def fold_done(doing: str = f"{problem.target}: {candidate.family}") -> None:
+                nonlocal fitted
+                fitted += 1
+                self.progress(doing, 0.95 * (number + fitted / len(folds) / len(offered)) / len(self.problems))
+
+            try:
+                trials.append(try_candidate(problem, candidate, folds, allowed, fold_done))
+            except ModelError as error:
+                if candidate is offered[-1] and not trials:
+                    raise
+                self.notes.append(f"{candidate.family} was not compared: {error}")
+        return trials
+
+    def _best_inputs(self, order: Sequence[str]) -> list[Input]:
+        struck = order[self.options.max_sensors or len(order) :]
+        return [item for item in self.data.inputs if item.name not in struck]
+
+    def _inputs_without(self, fold: Fold) -> list[Input]:
+        """With few sensors allowed, each fold picks its own, without the runs that will judge it."""
+        if (self.options.max_sensors or self.sensor_count) >= self.sensor_count:
+            return list(self.data.inputs)
+        if (key := repr(fold.tested)) not in self._allowed_by_fold:
+            problems = [replace(problem, series=fold.hiding(problem.series)) for problem in self.problems]
+            self._allowed_by_fold[key] = self._best_inputs(SensorRanking(problems).order())
+        return self._allowed_by_fold[key]
+
+    def _disagreeing(self, problem: Problem, best: Trial, allowed: Sequence[Input]) -> list[Finding]:
+        if best.candidate.family != "transfer" or self.options.position:
+            return []
+        columns = [problem.inputs.index(item) for item in allowed]
+        runs = [
+            (replace(run, values=run.values[:, columns]), predicted_um)
+            for run, predicted_um in zip(problem.series, best.predicted_um, strict=True)
+            if np.isfinite(run.targets).any()
+        ]
+        weights = run_weights(allowed, [run for run, _ in runs], best.candidate.settings)
+        return [
+            Finding(
+                "disagrees",
+                problem.target,
+                run.name,
+                f"the other runs miss it by {mean_rmse([run], [predicted_um]):.1f} µm RMSE; it counts for {weight:.0%}",
+            )
+            for (run, predicted_um), weight in zip(runs, weights / np.median(weights), strict=True)
+            if weight < DISAGREES_BELOW
+        ]
+
+
+def _compared(problem: Problem, trials: Sequence[Trial], best: Trial) -> list[Comparison]:
+    none_um = mean_rmse(problem.series, [np.zeros(len(run.time_s)) for run in problem.series])
+    return [
+        Comparison(problem.target, "none", {}, none_um),
+        *(Comparison(problem.target, t.candidate.family, t.candidate.settings, t.rmse_um, t is best) for t in trials),
+    ]
+
+
+def _joined(parts: Sequence[Part]) -> tuple[Part, ...]:
+    """The lags of several targets as one part, so that the daemon steps them in one go."""
+    joined: list[Part] = []
+    for part in parts:
+        for index, earlier in enumerate(joined):
+            if type(earlier.term) is type(part.term) is Lags and earlier.along == part.along:
+                assert isinstance(earlier.term, Lags) and isinstance(part.term, Lags)
+                if set(earlier.outputs).isdisjoint(part.outputs) and (term := earlier.term.joined(part.term)):
+                    joined[index] = Part(term, earlier.outputs + part.outputs, part.along)
+                    break
+        else:
+            joined.append(part)
+    return tuple(joined)

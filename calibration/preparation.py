@@ -12,8 +12,10 @@ from .inputs import choose_inputs, column_name
 from .options import FitOptions
 from .result import Finding
 from .sensor_faults import SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
+from .thinning import thinned
 
 ZEROED_UM = 1.0  # a gauge that starts this close to zero was zeroed, and the rest is its noise
+MOST_INPUTS = 200
 FAULTY_SHARE = 0.25  # an input that is bad in more of the runs than this is not used
 
 
@@ -45,6 +47,10 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
             raise ModelError(f"--target {name!r} is a temperature. Name a column of displacements.")
         if unit not in ("um", "mm"):
             notes.append(f"{name} has no unit of length, and is taken as µm.")
+    if len(inputs) > MOST_INPUTS:
+        raise ModelError(
+            f"{len(inputs)} columns look like inputs, and {MOST_INPUTS} can be fitted. Narrow them with --input."
+        )
     findings: list[Finding] = []
     series = [_read(run, inputs, targets, options, findings) for run in _without_copies(runs, findings)]
     series = [run for run in series if np.isfinite(run.targets).any()]
@@ -55,6 +61,10 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
         series = [_zeroed(run, targets, notes) for run in series]
     _require_measurements(series, targets)
     inputs = [_with_ranges(item, column, series) for column, item in enumerate(inputs)]
+    rows = sum(len(run.time_s) for run in series)
+    series = thinned(series, inputs)
+    if (fewer := sum(len(run.time_s) for run in series)) < rows:
+        notes.append(f"The {rows} rows were thinned to {fewer}, with loads averaged.")
     for column, item in enumerate(inputs):
         low, high = item.rise_range or item.range or (0, 0)
         if low == high and column not in unusable:
@@ -76,9 +86,7 @@ def _without_copies(runs: Sequence[Run], findings: list[Finding]) -> list[Run]:
     for run in runs:
         content = hash(tuple(column.values.tobytes() for column in run.columns))
         if content in first:
-            findings.append(
-                Finding("copy", "", run.name, f"the same data as {first[content].name}; used once")
-            )
+            findings.append(Finding("copy", "", run.name, f"the same data as {first[content].name}; used once"))
         first.setdefault(content, run)
     return list(first.values())
 
@@ -93,7 +101,9 @@ def _read(
         for item in inputs
     ]  # fmt: skip
     measured_um = np.column_stack([run.lengths_um(name) if run.find(name) else absent for name in targets])
-    measured_um, found = clean_gauges(run.name, run.time_s, measured_um, targets, options.trust)
+    # Measured at one stop after another, an error leaps by its nature.
+    trust = (*options.trust, "spike") if options.position else options.trust
+    measured_um, found = clean_gauges(run.name, run.time_s, measured_um, targets, trust)
     findings += found
     for name, readings in zip(targets, measured_um.T, strict=True):
         if np.isfinite(readings).sum() < 2:
@@ -216,9 +226,7 @@ def _zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:
         prompt = known[first]
     datum_um = np.where((prompt | absolute) & (np.abs(start_um) > ZEROED_UM), start_um, 0.0)
     for column in np.flatnonzero(datum_um).tolist():
-        notes.append(
-            f"{run.name}: {targets[column]} starts at {datum_um[column]:.4g} µm, which is taken as zero."
-        )
+        notes.append(f"{run.name}: {targets[column]} starts at {datum_um[column]:.4g} µm, which is taken as zero.")
     return replace(run, targets=run.targets - datum_um)
 
 

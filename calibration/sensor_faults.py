@@ -23,9 +23,7 @@ class SensorFault:
     whole_run: bool = True  # otherwise only those rows are bad, and they have been blanked
 
 
-def screen_sensors(
-    time_s: Array, degc: Array, keep: Collection[str]
-) -> tuple[Array, list[SensorFault], int | None]:
+def screen_sensors(time_s: Array, degc: Array, keep: Collection[str]) -> tuple[Array, list[SensorFault], int | None]:
     """One run's (rows, sensors) with bad readings blanked, the faults, and the row at which most
     sensors jump together, if any: from there on the log is not of the same test."""
     degc = np.where(np.isfinite(degc), degc, np.nan)

@@ -37,9 +37,7 @@ def _findings(findings: Sequence[Finding]) -> list[str]:
         f"  frozen: {column}: {sum(finding.rows for finding in found)} rows of {len(found)} runs left out"
         for column, found in many.items()
     ]
-    lines += [
-        f"  {item.kind}: {item}" for item in findings if item.kind != "frozen" or item.column not in many
-    ]
+    lines += [f"  {item.kind}: {item}" for item in findings if item.kind != "frozen" or item.column not in many]
     return ["Left out, or counted for less (--trust FAULT overrules):", *lines] if lines else []
 
 

@@ -38,6 +38,9 @@ def command(
         list[str] | None,
         _flag("--position", "COLUMN", "The error depends on this position. The slide's own comes first."),
     ] = None,
+    position_order: Annotated[
+        int, _flag("--position-order", "N", "Thermal terms up to this power of position; 1 is a slope.")
+    ] = 1,
     max_sensors: Annotated[
         int | None, _flag("--max-sensors", "N", "Use only the N most useful temperature sensors.")
     ] = None,
@@ -73,6 +76,7 @@ def command(
         "temperatures": temperature or (),
         "loads": load or (),
         "position": position or (),
+        "position_order": position_order,
         "max_sensors": max_sensors,
         "trust": trust or (),
         "settings": _settings(setting or []),

@@ -18,7 +18,7 @@ def lag_weights(elapsed: Array) -> tuple[Array, Array]:
     return kept, gone / elapsed - kept
 
 
-def lag(time_s: Array, drive: Array, smooth_part: Array, time_constants_s: Array) -> Array:
+def lag(time_s: Array, drive: Array, smooth_part: Array, time_constants_s: Array | float) -> Array:
     """Each column of `drive`, (rows, lags), through its own lag, from zero at the first row.
 
     `smooth_part` is the share of the drive that moves along a line between rows. The rest has had
@@ -33,9 +33,9 @@ def _recur(kept: Array, added: Array) -> Array:
     rows, width = added.shape
     length = math.isqrt(rows) + 1
     blocks = -(-rows // length)
-    state, carried = np.zeros((blocks * length, width)), np.ones((blocks * length, width))
+    state, carried = np.zeros((blocks * length, width)), np.ones((blocks * length, kept.shape[1]))
     state[:rows], carried[:rows] = added, kept
-    state, carried = state.reshape(blocks, length, width), carried.reshape(blocks, length, width)
+    state, carried = state.reshape(blocks, length, width), carried.reshape(blocks, length, kept.shape[1])
     for row in range(1, length):
         state[:, row] += carried[:, row] * state[:, row - 1]
         carried[:, row] *= carried[:, row - 1]

@@ -1,51 +1,90 @@
-"""Ridge fitting of the lags, with the strength chosen on left-out runs."""
+"""Fits the lags: many ridge regressions, averaged by how each does on left-out runs.
 
-from collections.abc import Mapping, Sequence
+All of them are linear in the same features, so their average is one model and costs nothing to run.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..family import Input, ModelError, Series
-from .drives import Drives, Factor
-from .filtering import lag
+from ..family import Array, Input, Series
+from ..schema import Section, checked_settings
+from .features import LINEAR_KINDS, Evidence, Features, linear_sources, product_sources
 from .lags import Lags
+from .ridge import Grouping, fit_ridge, left_out_gains, mean_squares
+from .warm_fitting import fit_warm_start
 
-TIME_CONSTANTS_S = np.array([0.0, 120.0, 900.0, 3600.0])
+_OBSERVATIONS = (4, 12, 40, 150)
+_TOLERANCES = (3.0, 1.5)
+_PRIORS = {"rise": 1.0, "load": 1.0, "load by load": 0.1, "load by level": 0.1, "rise by level": 0.03}
+_INNER_FOLDS = 8
+_SHARPNESS = 6.0
 
 
-def candidates(
-    inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]
-) -> list[dict[str, Any]]:
-    if given:
-        raise ModelError(f"transfer has no setting {min(given)!r}.")
-    return [{}]
+class Settings(Section):
+    products: bool = True  # may use products of inputs
+    robust: bool = True  # runs that disagree count for less
+    warm_start: bool = True
+
+
+def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
+    return [checked_settings(Settings, given, "transfer").model_dump(exclude_unset=True)]
 
 
 def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> Lags:
-    drives = [(Factor(item.name),) for item in inputs]
-    evaluate = Drives(drives, inputs)
-    groups = []
-    for run in series:
-        drive = evaluate(run.values, run.reference)
-        lags = [lag(run.time_s, drive, drive * evaluate.smooth, tau) for tau in TIME_CONSTANTS_S[1:]]
-        rows = np.flatnonzero(np.isfinite(run.targets[:, 0]))
-        table = np.hstack([drive - drive[0], *lags, run.targets])
-        for block in np.array_split(rows, 1 if len(series) > 3 else 4):
-            if len(block):
-                groups.append(table[block].T @ table[block] * run.weight / len(block))
-    grams = np.array(groups)
-    spread = np.sqrt(np.diag(grams.mean(axis=0)))[:-1].reshape(len(TIME_CONSTANTS_S), -1).max(axis=0)
-    scale = np.append(1 / np.tile(np.maximum(spread, 1e-6), len(TIME_CONSTANTS_S)), 1)
-    grams = grams * scale * scale[:, None]
-    strengths = np.logspace(-5, 1, 13)
+    chosen = checked_settings(Settings, settings, "transfer")
+    term = _average(inputs, series, chosen)[0]
+    if not chosen.warm_start:
+        return term
+    term = term.starting(fit_warm_start(term, series))
+    # Runs that began on a warm machine were just fitted as if they had not. Take that off, and fit again.
+    rested = term.starting(None)
+    warmth_um = [_predict(term, run) - _predict(rested, run) for run in series]
+    if not any(um.any() for um in warmth_um):
+        return term
+    as_if_rested = [replace(run, targets=run.targets - um) for run, um in zip(series, warmth_um, strict=True)]
+    term = _average(inputs, as_if_rested, chosen)[0]
+    return term.starting(fit_warm_start(term, series))
 
-    def solve(gram: Any) -> Any:
-        power, axes = np.linalg.eigh(gram[:-1, :-1])
-        return axes @ ((axes.T @ gram[:-1, -1])[:, None] / (power[:, None] + strengths))
 
-    errors = 0
-    for gram in grams:
-        gains = np.vstack([solve(grams.sum(axis=0) - gram), -np.ones(len(strengths))])
-        errors += np.sqrt(np.abs((gains * (gram @ gains)).sum(axis=0)))
-    gains = solve(grams.sum(axis=0))[:, np.argmin(errors)] * scale[:-1]
-    return Lags(inputs, drives, TIME_CONSTANTS_S, gains.reshape(len(TIME_CONSTANTS_S), -1).T[:, None, :])
+def run_weights(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> Array:
+    """How much each run counts in `fit`, beside what its number of measurements would give it."""
+    weights = _average(inputs, series, checked_settings(Settings, settings, "transfer"))[1]
+    return weights if len(weights) == len(series) else np.ones(len(series))
+
+
+def _predict(term: Lags, run: Series) -> Array:
+    return term.simulate(run.time_s, run.values, run.reference)
+
+
+def _average(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> tuple[Lags, Array]:
+    sources = linear_sources(inputs, series)
+    if chosen.products:
+        sources += product_sources(inputs, series, sources)
+    features = Features(inputs, sources)
+    evidence = features.evidence(series)
+    gains, weights, errors_um = map(np.array, zip(*_members(features, evidence, chosen.robust), strict=True))
+    share = ((errors_um.min() + 1e-9) / (errors_um + 1e-9)) ** _SHARPNESS
+    share /= share.sum()
+    return features.term(share @ gains), share @ weights / evidence.weight
+
+
+def _members(features: Features, evidence: Evidence, robust: bool) -> Iterator[tuple[Array, Array, float]]:
+    """Gains, run weights and left-out RMSE: with and without products, by strength, with sensors alike or not."""
+    is_linear = np.isin(features.kind_of, LINEAR_KINDS)
+    for used in [is_linear] if is_linear.all() else [is_linear, np.ones_like(is_linear)]:
+        part = evidence.of(np.flatnonzero(used))
+        prior = np.array([_PRIORS[kind] for kind in features.kind_of[used]])
+        kinds = np.unique(features.kind_of[used], return_inverse=True)[1]
+        by_kind = Grouping(kinds, 0.5)
+        by_source = Grouping(features.source_of[used], 2.0)
+        by_lag = Grouping(kinds * len(features.time_constants_s) + features.lag_of[used], 2.0)
+        for observations in _OBSERVATIONS:
+            for groupings, tolerance in zip(([by_kind, by_source, by_lag], [by_kind]), _TOLERANCES, strict=True):
+                ridge = fit_ridge(part, prior, groupings, observations, tolerance if robust else None)
+                errors_um = np.sqrt(mean_squares(part.plain, left_out_gains(part, ridge, _INNER_FOLDS)))
+                gains = np.zeros(len(used))
+                gains[used] = ridge.gains
+                yield gains, ridge.weight, float(np.average(errors_um, weights=evidence.weight))

@@ -1,40 +1,47 @@
 """The `transfer` family: drives through a bank of first-order lags, added up."""
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..family import Array, Input, ModelError
-from .drives import Drive, Drives, Factor
+from ..family import Array, Input
+from . import storage
+from .drives import Drive, Drives
 from .filtering import lag, lag_weights
+from .warm_start import WarmStart
 
 
 class Lags:
     """Output = Σ gain · lag(drive). It is stable by construction, and exact for any time step.
 
     `gains_um` is (drives, outputs, time constants), in µm per unit of drive once settled. A time
-    constant of zero acts at once. The machine is taken to have rested before the reference.
+    constant of zero acts at once. Without `warm_start`, the machine has rested before the reference.
     """
 
     family: ClassVar[str] = "transfer"
 
     def __init__(
-        self, inputs: Sequence[Input], drives: Sequence[Drive], time_constants_s: Array, gains_um: Array
+        self,
+        inputs: Sequence[Input],
+        drives: Sequence[Drive],
+        time_constants_s: Array,
+        gains_um: Array,
+        warm_start: WarmStart | None = None,
     ) -> None:
         self.drives = tuple(drives)
         self.time_constants_s = np.asarray(time_constants_s, dtype=float)
         self.gains_um = np.asarray(gains_um, dtype=float)
+        self.warm_start = warm_start
         self._inputs = tuple(inputs)
+        self._is_temperature = np.array([item.kind == "temperature" for item in inputs])
         self._drives = Drives(self.drives, self._inputs)
-        outputs = self.gains_um.shape[1]
         # Lags with one time constant and one output add up to a single state, which is called a mode.
         gains = self.gains_um.reshape(len(self.drives), -1)
-        self._modes = gains.shape[1]
         self._gains = np.hstack([gains, gains * self._drives.smooth[:, None]])
-        self._sum = np.repeat(np.eye(outputs), len(self.time_constants_s), axis=0)
-        mode_time_constants_s = np.tile(self.time_constants_s, outputs)
+        self._sum = np.repeat(np.eye(self.output_count), len(self.time_constants_s), axis=0)
+        mode_time_constants_s = np.tile(self.time_constants_s, self.output_count)
         self._instant = mode_time_constants_s == 0
         self._time_constants_s = np.where(self._instant, 1.0, mode_time_constants_s)
         self._last_step = (0.0, self._step_weights(0.0))
@@ -50,7 +57,11 @@ class Lags:
     def start(self, reference: Array) -> Array:
         """The modes, a constant added to each one's drive, and the smooth part of its last drive."""
         whole, smooth = np.split(self._drives(reference, reference) @ self._gains, 2)
-        return np.concatenate([np.zeros(self._modes), -np.where(self._instant, whole, smooth), smooth])
+        constant = -smooth
+        if self.warm_start:
+            degc, loads = reference[self._is_temperature], reference[~self._is_temperature]
+            constant += self.warm_start.constants_um(degc, loads).ravel()
+        return np.concatenate([np.zeros(len(whole)), np.where(self._instant, -whole, constant), smooth])
 
     def step(self, state: Array, values: Array, reference: Array, dt_s: float) -> tuple[Array, Array]:
         last_dt_s, weights = self._last_step
@@ -69,57 +80,50 @@ class Lags:
         return np.array([kept, gone, ramp, gone, -ramp])
 
     def simulate(self, time_s: Array, values: Array, reference: Array) -> Array:
+        return self._modes(time_s, values, reference)[0] @ self._sum
+
+    def unsettled_um(self, time_s: Array, values: Array) -> Array:
+        """The constants that would carry this run on if the reference were taken anew at each row.
+
+        They are (rows, outputs, time constants), and are what a warm start has to estimate.
+        """
+        modes, smooth = self._modes(time_s, values, values[0])
+        unsettled_um = np.where(self._instant, 0.0, smooth - smooth[0] - modes)
+        return unsettled_um.reshape(len(time_s), self.output_count, -1)
+
+    def _modes(self, time_s: Array, values: Array, reference: Array) -> tuple[Array, Array]:
         _, constant, _ = np.split(self.start(reference), 3)
-        whole, smooth = np.split(self._drives(values, reference) @ self._gains, 2, axis=1)
+        pieces = np.array_split(values, len(values) // 20_000 + 1)  # a long log's drives are large
+        whole, smooth = np.hsplit(np.vstack([self._drives(piece, reference) @ self._gains for piece in pieces]), 2)
         modes = whole + constant
         slow = ~self._instant
         modes[:, slow] = lag(time_s, modes[:, slow], smooth[:, slow], self._time_constants_s[slow])
-        return modes @ self._sum
+        return modes, smooth
+
+    def starting(self, warm_start: WarmStart | None) -> "Lags":
+        return Lags(self.inputs, self.drives, self.time_constants_s, self.gains_um, warm_start)
+
+    def joined(self, other: "Lags") -> "Lags | None":
+        """One term with the outputs of both, which steps in half the time; None if they are too unlike."""
+        ours, theirs = self.warm_start, other.warm_start
+        if self.inputs != other.inputs or not np.array_equal(self.time_constants_s, other.time_constants_s):
+            return None
+        if ours and theirs and np.array_equal(ours.patterns_k, theirs.patterns_k):
+            by_output = {"standing_um": 1, "running_um": 1, "most_um": 0, "rested_below_um": 0}
+            both = {k: np.concatenate([getattr(ours, k), getattr(theirs, k)], axis) for k, axis in by_output.items()}
+            ours = replace(ours, **both)
+        elif ours or theirs:
+            return None
+        drives = list(dict.fromkeys(self.drives + other.drives))
+        gains_um = np.zeros((len(drives), self.output_count + other.output_count, len(self.time_constants_s)))
+        for term, outputs in ((self, slice(self.output_count)), (other, slice(self.output_count, None))):
+            for drive, gains in zip(term.drives, term.gains_um, strict=True):
+                gains_um[drives.index(drive), outputs] += gains
+        return Lags(self.inputs, drives, self.time_constants_s, gains_um, ours)
 
     def parameters(self) -> dict[str, Any]:
-        return {
-            "time_constants_s": self.time_constants_s.tolist(),
-            "drives": [
-                {"of": [_factor_to_json(factor) for factor in drive], "gains_um": gains.tolist()}
-                for drive, gains in zip(self.drives, self.gains_um, strict=True)
-            ],
-        }
+        return storage.to_json(self.inputs, self.drives, self.time_constants_s, self.gains_um, self.warm_start)
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
-        try:
-            time_constants_s = np.array(parameters["time_constants_s"], dtype=float)
-            drives = [tuple(map(_factor_from_json, item["of"])) for item in parameters["drives"]]
-            gains_um = np.array([item["gains_um"] for item in parameters["drives"]], dtype=float)
-        except KeyError as error:
-            raise ModelError(f"transfer: the key {error} is missing.") from None
-        except (TypeError, ValueError, OverflowError) as error:
-            raise ModelError(
-                f"transfer: the parameters are not lists of numbers and drives: {error}"
-            ) from None
-        if time_constants_s.ndim != 1 or not (np.isfinite(time_constants_s) & (time_constants_s >= 0)).all():
-            raise ModelError(
-                "transfer: time_constants_s must be a list of numbers of zero or more to be stable."
-            )
-        if gains_um.ndim != 3 or gains_um.shape[2] != len(time_constants_s) or not gains_um.size:
-            raise ModelError("transfer: each drive needs gains_um: per output, one number per time constant.")
-        if not np.isfinite(gains_um).all() or any(len(drive) not in (1, 2) for drive in drives):
-            raise ModelError("transfer: gains_um must be finite, and a drive is `of` one or two inputs.")
-        named = {factor.input for drive in drives for factor in drive}
-        if unknown := named - {item.name for item in inputs}:
-            raise ModelError(f"transfer: {min(unknown)!r} is not among the model's inputs. Add it there.")
-        return cls([item for item in inputs if item.name in named], drives, time_constants_s, gains_um)
-
-
-def _factor_to_json(factor: Factor) -> str | dict[str, Any]:
-    extras = {key: value for key in ("low", "high") if math.isfinite(value := getattr(factor, key))}
-    if factor.level:
-        extras["level"] = True
-    return {"input": factor.input, **extras} if extras else factor.input
-
-
-def _factor_from_json(stored: Any) -> Factor:
-    factor = Factor(stored) if isinstance(stored, str) else Factor(**stored)
-    if not isinstance(factor.input, str) or not float(factor.low) <= float(factor.high):
-        raise ValueError(f"{stored} needs an input's name, and low at most high")
-    return Factor(factor.input, float(factor.low), float(factor.high), bool(factor.level))
+        return cls(*storage.from_json(parameters, inputs))

@@ -1,0 +1,98 @@
+"""What a model file records of its making: where it came from, how it did, and what to beware of."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .folds import MOST_FOLDS, TIME_BLOCKS
+from .metrics import Score
+from .options import FitOptions
+from .preparation import Prepared
+from .result import Comparison, FitResult
+from .safeguards import fit_safeguards
+
+WORTHWHILE = 0.9  # a model must leave less than this share of the error
+
+
+def finish(result: FitResult) -> FitResult:
+    """Adds the warnings, and writes the validation figures and the estimator's safeguards into the model."""
+    result = replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *_warnings(result)))))
+    model = replace(result.model, validation=_validation(result))
+    model = replace(model, estimator=fit_safeguards(model, result.series, result.left_out))
+    return replace(result, model=model)
+
+
+def origin_of(data: Prepared, options: FitOptions) -> dict[str, Any]:
+    defaults = asdict(FitOptions())
+    given = {key: value for key, value in asdict(options).items() if value and value != defaults[key]}
+    return {
+        "fitted_by": f"thermcomp {version('thermcomp')}",
+        "fitted_on": datetime.now(UTC).date().isoformat(),
+        "runs": [run.name for run in data.series],
+        "options": {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()},
+    }
+
+
+def method_in_words(data: Prepared, comparison: Sequence[Comparison], ranked: bool) -> str:
+    runs = np.sum([np.isfinite(run.targets).any(axis=0) for run in data.series], axis=0)
+    if runs.max() == 1:
+        how = f"Each of {TIME_BLOCKS} time blocks of the one run was"
+    elif runs.max() <= MOST_FOLDS:
+        how = f"Each of the {runs.max()} runs was left out whole, and"
+    else:
+        how = f"The {runs.max()} runs were left out whole, in {MOST_FOLDS} groups, and each was"
+    words = [f"{how} predicted free-running by a model that was fitted and tuned on the rest alone."]
+    if runs.min() == 1 < runs.max():
+        words.append("A target that only one run measures was judged on time blocks of that run.")
+    if (tried := max(sum(item.target == name for item in comparison) for name in data.targets) - 1) > 1:
+        words.append(f"The choice among the {tried} candidates was made on these figures, which flatters it a little.")
+    if ranked:
+        words.append("The figures by number of sensors come from a simpler, linear fit, and are a guide.")
+    return " ".join(words)
+
+
+def _warnings(result: FitResult) -> list[str]:
+    warnings = []
+    for column, target in enumerate(result.model.targets):
+        before, after = result.uncompensated(target), result.accuracy(target)
+        if before and after and after.rmse_um >= WORTHWHILE * before.rmse_um:
+            verdict = "no better than none" if after.rmse_um >= before.rmse_um else "as good as no better than none"
+            warnings.append(
+                f"{target}: on left-out data the model is {verdict}: {after.rmse_um:.2f} µm RMSE with it and "
+                f"{before.rmse_um:.2f} µm with no compensation. Do not compensate with it. Check the gauge and "
+                "the time unit, move sensors nearer the heat, or record more runs."
+            )
+        if sum(run.uncompensated(column) is not None for run in result.left_out) == 1:
+            warnings.append(
+                "Time blocks of one run say little about another day or duty. Check the model on a further run "
+                "with `thermcomp evaluate`."
+            )
+    return warnings
+
+
+def _validation(result: FitResult) -> dict[str, Any]:
+    targets = {}
+    for column, target in enumerate(result.model.targets):
+        compared = [item for item in result.comparison if item.target == target]
+        targets[target] = {
+            "family": next((item.label for item in compared if item.chosen), None),
+            **_figures(result.accuracy(target)),
+            "uncompensated": _figures(result.uncompensated(target)),
+            "rmse_um_by_run": {r.name: round(one.rmse_um, 3) for r in result.left_out if (one := r.score(column))},
+            "rmse_um_by_family": {item.label: round(item.rmse_um, 3) for item in compared},
+        }
+    return {
+        "method": result.method,
+        "targets": targets,
+        "sensor_ranking": list(result.ranking),
+        "left_out": [f"{finding.kind}: {finding}" for finding in result.findings],
+        "warnings": list(result.warnings),
+    }
+
+
+def _figures(score: Score | None) -> dict[str, Any]:
+    return {key: value and round(value, 3) for key, value in asdict(score).items()} if score else {}

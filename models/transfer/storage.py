@@ -1,0 +1,124 @@
+"""The lags as they stand in a model file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..family import Array, Input, ModelError
+from ..schema import Name, Section, checked, inside, named_inputs
+from .drives import Drive, Factor
+from .warm_start import WarmStart
+
+_Table = list[list[float]]
+
+
+class _Factor(Section):
+    input: Name
+    low: float = -math.inf
+    high: float = math.inf
+    above: float | None = None
+    magnitude: bool = False
+
+
+def _spelled_out(found: Any) -> Any:
+    return {"input": found} if isinstance(found, str) else found
+
+
+class _Drive(Section):
+    of: list[Annotated[_Factor, BeforeValidator(_spelled_out)]] = Field(min_length=1, max_length=2)
+    gains_um: _Table = Field(min_length=1, max_length=100)
+
+
+class _WarmStart(Section):
+    inputs: list[Name]
+    rested_k: list[float]
+    patterns_k: _Table
+    noise_k: float = Field(ge=1e-3)
+    standing_um: list[_Table]
+    running_um: list[_Table]
+    running_above: list[float]
+    most_um: _Table
+    rested_below_um: list[float]
+
+
+class _Lags(Section):
+    time_constants_s: list[float] = Field(min_length=1, max_length=200)
+    drives: list[_Drive] = Field(min_length=1, max_length=5000)
+    warm_start: _WarmStart | None = None
+
+
+def to_json(
+    inputs: Sequence[Input],
+    drives: Sequence[Drive],
+    time_constants_s: Array,
+    gains_um: Array,
+    warm_start: WarmStart | None,
+) -> dict[str, Any]:
+    stored: dict[str, Any] = {
+        "time_constants_s": time_constants_s.tolist(),
+        "drives": [
+            {"of": [_factor_to_json(factor) for factor in drive], "gains_um": gains.tolist()}
+            for drive, gains in zip(drives, gains_um, strict=True)
+        ],
+    }
+    if warm_start:
+        tables = {key: np.asarray(value).tolist() for key, value in asdict(warm_start).items()}
+        stored["warm_start"] = {"inputs": [item.name for item in inputs], **tables}
+    return stored
+
+
+def from_json(
+    parameters: Mapping[str, Any], inputs: Sequence[Input]
+) -> tuple[Sequence[Input], list[Drive], Array, Array, WarmStart | None]:
+    stored = checked(_Lags, parameters)
+    if min(stored.time_constants_s) < 0:
+        raise ModelError(f"time_constants_s has {min(stored.time_constants_s):g}, which is unstable. Give 0 or more.")
+    shape = len(stored.drives[0].gains_um), len(stored.time_constants_s)
+    gains_um = []
+    for index, drive in enumerate(stored.drives):
+        with inside(f"drives[{index}]"):
+            gains_um.append(_array("gains_um", drive.gains_um, shape, "outputs by time constants"))
+            if any(factor.low > factor.high for factor in drive.of):
+                raise ModelError("low is above high. Swap them.")
+    drives = [tuple(Factor(**dict(factor)) for factor in drive.of) for drive in stored.drives]
+    named = named_inputs(dict.fromkeys(factor.input for drive in drives for factor in drive), inputs)
+    used, warm_start = [item for item in inputs if item in named], None
+    if stored.warm_start:
+        with inside("warm_start"):
+            used = named_inputs(stored.warm_start.inputs, inputs)
+            named_inputs((item.name for item in named), used)
+            warm_start = _warm_start(stored.warm_start, used, shape)
+    return used, drives, np.array(stored.time_constants_s), np.array(gains_um), warm_start
+
+
+def _warm_start(stored: _WarmStart, inputs: Sequence[Input], modes: tuple[int, int]) -> WarmStart:
+    sensors = sum(item.kind == "temperature" for item in inputs)
+    if sensors < 2:
+        raise ModelError(f"inputs has {sensors} temperature(s), and needs two to compare. Remove warm_start.")
+    shapes = {
+        "rested_k": ((sensors,), "temperatures"),
+        "patterns_k": ((len(stored.patterns_k), sensors), "patterns by temperatures"),
+        "standing_um": ((sensors, *modes), "temperatures by outputs by time constants"),
+        "running_um": ((len(inputs) + 1, *modes), "inputs and one more, by outputs by time constants"),
+        "running_above": ((len(inputs) - sensors,), "loads"),
+        "most_um": (modes, "outputs by time constants"),
+        "rested_below_um": (modes[:1], "outputs"),
+    }
+    tables = {key: _array(key, getattr(stored, key), shape, each) for key, (shape, each) in shapes.items()}
+    return WarmStart(noise_k=stored.noise_k, **tables)
+
+
+def _array(key: str, found: list[Any], shape: tuple[int, ...], each: str) -> Array:
+    if np.array(found, dtype=object).shape != shape:
+        raise ModelError(f"{key} has the wrong size. Give {' by '.join(map(str, shape))} numbers: {each}.")
+    return np.array(found, dtype=float)
+
+
+def _factor_to_json(factor: Factor) -> str | dict[str, Any]:
+    plain = asdict(Factor(factor.input))
+    extras = {key: value for key, value in asdict(factor).items() if value != plain[key]}
+    return {"input": factor.input, **extras} if extras else factor.input

@@ -1,0 +1,66 @@
+"""What a machine's temperatures at the reference say of the heat that is already in it.
+
+Lags that start from rest are wrong on a warm machine: it will cool, or warm less than they expect.
+Each lag therefore gets a constant added to its drive, estimated from the pattern of temperatures.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..family import Array
+
+_MISFIT_SIGMAS = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """Temperatures count as differences between sensors, so a warm day is not a warm machine."""
+
+    rested_k: Array  # (sensors,) each one's reading above the mean of all, on a rested machine
+    patterns_k: Array  # (patterns, sensors) the ways in which they were seen to depart from that
+    noise_k: float
+    # Both (features, outputs, time constants). The features are the sensors' departures, and for
+    # a machine that is running, the loads' magnitudes and a one.
+    standing_um: Array
+    running_um: Array
+    running_above: Array  # (loads,)
+    most_um: Array  # (outputs, time constants)
+    rested_below_um: Array  # (outputs,) a smaller correction is noise, and is not made
+
+    def constants_um(self, degc: Array, loads: Array) -> Array:
+        """What to add to the drive of each lag, (outputs, time constants)."""
+        departure_k, loads = self._plausible(degc - self.rested_k), np.abs(loads)
+        constants_um = np.tensordot(departure_k, self.standing_um, 1)
+        # Only temperatures can tell that a machine is warm: a load may have come on this instant.
+        warmth = np.clip(correction_size(constants_um) / np.maximum(self.rested_below_um, 1e-9) - 1, 0, 1)
+        if (loads > self.running_above).any():
+            constants_um = np.tensordot(np.concatenate([departure_k, loads, [1.0]]), self.running_um, 1)
+        excess = (np.abs(constants_um) / np.maximum(self.most_um, 1e-9)).max(axis=1)
+        return constants_um * (warmth / np.maximum(excess, 1))[:, None]
+
+    def _plausible(self, departure_k: Array) -> Array:
+        """A sensor that fits no known pattern is given the value that the others imply."""
+        departure_k = departure_k - departure_k.mean()
+        suspects: list[int] = []
+        for _ in range(len(departure_k) // 4):
+            sigmas = np.abs(self._precision @ departure_k) / np.sqrt(np.diag(self._precision))
+            size = np.sqrt(np.median(sigmas**2))  # a machine that is warmer than any before fits less well
+            if sigmas.max() < _MISFIT_SIGMAS * max(size / 3, 1):
+                break
+            suspects.append(int(sigmas.argmax()))
+            among = self._precision[np.ix_(suspects, suspects)]
+            departure_k[suspects] -= np.linalg.solve(among, self._precision[suspects] @ departure_k)
+        return departure_k - departure_k.mean()
+
+    @cached_property
+    def _precision(self) -> Array:
+        any_common_shift = 1e4
+        count = len(self.rested_k)
+        return np.linalg.inv(self.patterns_k.T @ self.patterns_k + self.noise_k**2 * np.eye(count) + any_common_shift)
+
+
+def correction_size(constants_um: Array) -> Array:
+    """The constants take effect one after another, fastest first: the furthest that their sum gets."""
+    return np.abs(np.cumsum(constants_um, axis=-1)).max(axis=-1)
