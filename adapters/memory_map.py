@@ -95,9 +95,7 @@ class Block:
             if math.isfinite(value):
                 readings[name] = Reading(float(value))
             else:
-                readings[name] = Reading.bad(
-                    f"the device holds {value}: a fault, or the wrong type or byte order"
-                )
+                readings[name] = Reading.bad(f"the device holds {value}: a fault, or the wrong type or byte order")
         return readings
 
     def encode(self, numbers: Mapping[str, float]) -> bytes:

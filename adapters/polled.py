@@ -28,6 +28,10 @@ class Unanswered(RequestFailed):
     """This unit gave no usable reply. Others behind the same link may."""
 
 
+class Deferred(RequestFailed):
+    """It is not safe to send this request yet. Others may go."""
+
+
 class Unreachable(RequestFailed):
     """There is no connection."""
 
@@ -49,9 +53,7 @@ class Link(Protocol):
 
 
 class PolledDevice:
-    def __init__(
-        self, link: Link, reads: Mapping[str, Slot], writes: Mapping[str, Slot], timeout_s: float
-    ) -> None:
+    def __init__(self, link: Link, reads: Mapping[str, Slot], writes: Mapping[str, Slot], timeout_s: float) -> None:
         self._link = link
         self._reads = reads
         self._writes = writes
@@ -115,6 +117,10 @@ class PolledDevice:
                 await request(block)
             except Unreachable as error:
                 return problems | {name: str(error) for lost in (block, *waiting) for name in lost.slots}
+            except Deferred as error:
+                # The miss that led to this says more, and the operator's message stays the same.
+                problems.update(dict.fromkeys(block.slots, self._silent.get(unit, (0, str(error)))[1]))
+                continue
             except Unanswered as error:
                 waited = True
                 rest_s = self._rest_s if unit in self._silent else 0.0

@@ -59,8 +59,9 @@ class ModbusLink:
         width = WIDTHS[block.space.name]
         request = _encoded(_READS[block.space.name](address=block.start // width, count=block.size // width))
         size = block.size if width == 2 else (block.size + 7) // 8
-        reply = await self._line.ask(block.space.unit_id, request, 2 + size)
-        if len(reply) != 2 + size or reply[0] != request[0] or reply[1] != size:
+        begins = bytes([request[0], size])
+        reply = await self._line.ask(block.space.unit_id, request, begins)
+        if len(reply) != 2 + size or not reply.startswith(begins):
             raise self._failure(block, request, reply, f"does not hold the {size} bytes that were asked for")
         return reply[2:] if width == 2 else bytes(unpack_bitstring(reply[2:])[: block.size])
 
@@ -79,7 +80,7 @@ class ModbusLink:
             registers = struct.unpack(f">{len(data) // 2}H", data)
             request = _encoded(kind(address=block.start // 2, registers=registers))
         # All four functions confirm with the request's first five bytes: function, address, value or count.
-        reply = await self._line.ask(block.space.unit_id, request, 5)
+        reply = await self._line.ask(block.space.unit_id, request, request[:5])
         if reply != request[:5]:
             raise self._failure(block, request, reply, "confirms something other than what was written")
 
@@ -92,7 +93,6 @@ class ModbusLink:
         if len(reply) == 2 and reply[0] == request[0] | 0x80:
             kind, meaning = _EXCEPTIONS.get(reply[1], (Refused, "see the device's manual."))
             return kind(f"{unit} refused {address} with exception {reply[1]}: {meaning}")
-        self._line.distrust(block.space.unit_id)
         # Some devices cut a long read short instead of refusing it, and do answer its halves.
         kind = AddressRefused if request[0] == reply[0] == _READS[block.space.name].function_code else Refused
         return kind(f"the reply of {unit} for {address} {otherwise}")

@@ -66,16 +66,12 @@ class Line(ABC):
         self._reply: asyncio.Future[bytes | RequestFailed] | None = None
 
     @abstractmethod
-    async def ask(self, unit_id: int, request: bytes, reply_size: int) -> bytes:
-        """The unit's reply, from its function code on. Raises Unanswered or Unreachable."""
+    async def ask(self, unit_id: int, request: bytes, reply_begins: bytes) -> bytes:
+        """The unit's reply, from its function code on; a good one starts with `reply_begins`."""
 
     @abstractmethod
     def received(self, unit_id: int, transaction: int, message: bytes) -> None:
         """Takes a frame; its message is empty if the frame was damaged."""
-
-    def distrust(self, unit_id: int) -> None:
-        """The last reply did not fit its request, so the true one may still be on its way."""
-        self.close()
 
     def fail(self, error: RequestFailed) -> None:
         self._settle(error)
@@ -133,7 +129,7 @@ class TcpLine(Line):
         self._transaction = 0
         self._unit_id = 0
 
-    async def ask(self, unit_id: int, request: bytes, reply_size: int) -> bytes:
+    async def ask(self, unit_id: int, request: bytes, reply_begins: bytes) -> bytes:
         self._unit_id = unit_id
         self._transaction = self.framer.next_transaction_id(self._transaction)
         try:

@@ -2,13 +2,13 @@
 
 import asyncio
 import errno
-from collections import Counter
+from dataclasses import dataclass
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 from pymodbus.transport.serialtransport import SerialTransport
 
-from ..polled import Unanswered
+from ..polled import Deferred, Unanswered
 from .line import Line, Opener
 
 LAST_READ_FUNCTION = 4
@@ -35,35 +35,60 @@ def serial_opener(port: str, baud_rate: int, parity: str, stop_bits: int) -> Ope
     return connect
 
 
-class RtuLine(Line):
-    """Counts the replies that each unit still owes, and trusts no data from a unit that owes any.
+@dataclass
+class _Owed:
+    """A reply that has not come. All that tells it from others is how it begins."""
 
-    After a miss the unit is left alone for one timeout, in which a late reply pays the debt. If none
-    comes, it may come at any time. So the next reply is thrown away, with all that follows it until
-    the unit is quiet, and the request is sent again.
+    begins: bytes
+    given_up_at: float
+
+    def could_be(self, message: bytes) -> bool:
+        return message.startswith(self.begins) or message[0] == self.begins[0] | 0x80
+
+
+class RtuLine(Line):
+    """Never sends a request whose reply could be mixed up with one that the unit still owes.
+
+    A unit answers in order, so a debt ends with its reply, with the reply to any later request, or
+    when `late_reply_s` is over. Other units, and requests whose replies look different, are not held up.
     """
 
-    def __init__(self, endpoint: str, opener: Opener, timeout_s: float, character_s: float) -> None:
+    def __init__(
+        self, endpoint: str, opener: Opener, timeout_s: float, late_reply_s: float, character_s: float = 0.0
+    ) -> None:
         super().__init__(endpoint, opener, timeout_s, FramerRTU(DecodePDU(is_server=False)))
+        self._late_reply_s = late_reply_s
         self._character_s = character_s
         self._pause_s = max(3.5 * character_s, MIN_PAUSE_S) if character_s else 0.0
-        self._owed: Counter[int] = Counter()
-        self._quiet_until: dict[int, float] = {}
+        self._owed: dict[int, list[_Owed]] = {}  # by unit, oldest first; it outlives a connection
+        self._asked: tuple[int, _Owed] | None = None
         self._line_free_at = 0.0
-        self._expected = (0, 0)  # unit and function
         self._misses = 0
 
-    async def ask(self, unit_id: int, request: bytes, reply_size: int) -> bytes:
+    async def ask(self, unit_id: int, request: bytes, reply_begins: bytes) -> bytes:
         await self._connect()
-        await self._leave_quiet(unit_id)
-        # The reply to a write repeats its address, and the daemon reads the value back.
-        if not self._owed[unit_id] or request[0] > LAST_READ_FUNCTION:
-            return await self._send(unit_id, request, reply_size)
-        await self._send(unit_id, request, reply_size)
-        await self._drain(unit_id)
-        reply = await self._send(unit_id, request, reply_size)
-        self._owed[unit_id] = 0  # it answers promptly again, so those still missing were lost
-        return reply
+        if (pause_s := self._line_free_at - _now()) > 0:
+            await asyncio.sleep(pause_s)
+        owed = self._owed[unit_id] = [old for old in self._owed.get(unit_id, ()) if old.given_up_at > _now()]
+        if any(old.begins == reply_begins for old in owed):
+            raise Deferred(f"no reply from unit {unit_id} at {self.endpoint}; waiting in case it comes late")
+        frame = self.framer.encode(request, unit_id, 0)
+        reply_size = 5 + reply_begins[1] if request[0] <= LAST_READ_FUNCTION else 8
+        on_the_wire_s = (len(frame) + reply_size) * self._character_s
+        owed.append(_Owed(reply_begins, _now() + on_the_wire_s + self._late_reply_s))
+        self._asked = (unit_id, owed[-1])
+        if self.receiver is not None:
+            self.receiver.buffer = b""
+        try:
+            return await self._exchange(unit_id, frame, self._timeout_s + on_the_wire_s)
+        except Unanswered:
+            self._misses += 1
+            if self._misses >= MISSES_BEFORE_REOPENING:  # a converter that lost power never says so
+                self._misses = 0
+                self.close()
+            raise
+        finally:
+            self._asked = None
 
     def received(self, unit_id: int, transaction: int, message: bytes) -> None:
         self._line_free_at = _now() + self._pause_s
@@ -72,39 +97,10 @@ class RtuLine(Line):
             self.fail(Unanswered(f"a reply at {self.endpoint} failed its checksum. {advice}"))
             return
         self._misses = 0
-        answers = (unit_id, message[0] & 0x7F) == self._expected and self._settle(message)
-        if not answers and self._owed[unit_id]:
-            self._owed[unit_id] -= 1
-
-    def distrust(self, unit_id: int) -> None:
-        self._owed[unit_id] += 1
-        self._quiet_until[unit_id] = _now() + self._timeout_s
-
-    async def _leave_quiet(self, unit_id: int) -> None:
-        if self._owed[unit_id] and (wait_s := self._quiet_until[unit_id] - _now()) > 0:
-            await asyncio.sleep(wait_s)
-
-    async def _drain(self, unit_id: int) -> None:
-        """Waits until a whole timeout brings no owed reply."""
-        owed = None
-        while self._owed[unit_id] not in (0, owed):
-            owed = self._owed[unit_id]
-            await asyncio.sleep(self._timeout_s)
-
-    async def _send(self, unit_id: int, request: bytes, reply_size: int) -> bytes:
-        if (pause_s := self._line_free_at - _now()) > 0:
-            await asyncio.sleep(pause_s)
-        frame = self.framer.encode(request, unit_id, 0)
-        on_the_wire_s = (len(frame) + reply_size + 3) * self._character_s
-        self._expected = (unit_id, request[0])
-        if self.receiver is not None:
-            self.receiver.buffer = b""
-        try:
-            return await self._exchange(unit_id, frame, self._timeout_s + on_the_wire_s)
-        except BaseException:
-            self.distrust(unit_id)
-            self._misses += 1
-            if self._misses >= MISSES_BEFORE_REOPENING:  # a converter that lost power never says so
-                self._misses = 0
-                self.close()
-            raise
+        owed = self._owed.get(unit_id, [])
+        paid = next((old for old in owed if old.could_be(message)), None)
+        if paid is not None:
+            del owed[: owed.index(paid) + 1]
+        # A reply that fits no request is passed on, to be reported. The true one stays owed.
+        if self._asked and self._asked[0] == unit_id and paid in (None, self._asked[1]):
+            self._settle(message)

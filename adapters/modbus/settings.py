@@ -103,17 +103,31 @@ class ModbusTcpSettings(ModbusNetworkSettings):
         return TcpLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s)
 
 
-class ModbusRtuOverTcpSettings(ModbusNetworkSettings):
+class RtuFramingSettings(ModbusClientSettings):
+    late_reply_timeouts: float = Field(
+        default=5,
+        ge=2,
+        le=100,
+        description="For how many timeouts a missing reply may still come. Until then, no request is sent that it "
+        "could be taken to answer.",
+    )
+
+    @property
+    def late_reply_s(self) -> float:
+        return self.late_reply_timeouts * self.timeout_s
+
+
+class ModbusRtuOverTcpSettings(RtuFramingSettings, ModbusNetworkSettings):
     """A serial line behind a transparent Ethernet converter, which passes RTU frames on as they are."""
 
     def line(self) -> "Line":
         from .line import tcp_opener
         from .rtu import RtuLine
 
-        return RtuLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s, character_s=0.0)
+        return RtuLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s, self.late_reply_s)
 
 
-class ModbusRtuSettings(ModbusClientSettings):
+class ModbusRtuSettings(RtuFramingSettings):
     """An RS-485 or RS-232 line on a serial port, with all the units on it."""
 
     port: str = Field(
@@ -132,4 +146,4 @@ class ModbusRtuSettings(ModbusClientSettings):
 
         opener = serial_opener(self.port, self.baud_rate, self.parity, self.stop_bits)
         bits = 1 + 8 + (self.parity != "N") + self.stop_bits
-        return RtuLine(self.port, opener, self.timeout_s, character_s=bits / self.baud_rate)
+        return RtuLine(self.port, opener, self.timeout_s, self.late_reply_s, character_s=bits / self.baud_rate)

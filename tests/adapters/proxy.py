@@ -67,10 +67,10 @@ class Proxy:
             while data := await reader.read(65536):
                 if self.fault == "silent" or relay in self._abandoned:
                     continue
-                writer.write(await self._spoiled(data) if from_peer else data)
+                writer.write(await self.spoiled(data) if from_peer else data)
                 await writer.drain()
 
-    async def _spoiled(self, data):
+    async def spoiled(self, data):
         match self.fault:
             case "late":
                 await asyncio.sleep(self.late_s)

@@ -65,6 +65,11 @@ def rig_class(protocol):
     return importlib.import_module(f"tests.adapters.rigs.{protocol.replace('-', '_')}").Rig
 
 
+def values_of(readings):
+    """The good readings' values."""
+    return {name: reading.value for name, reading in readings.items() if reading.problem is None}
+
+
 async def until(condition, what, deadline_s=30):
     """Polls an async condition until it gives something true, and returns that."""
     end = time.monotonic() + deadline_s
