@@ -47,9 +47,7 @@ def read_secret(file: Path | None, variable: str | None, key: str = "password") 
     except UnicodeError:
         raise ValueError(f"{key}_file is not UTF-8 text. Save it as UTF-8") from None
     if not secret or len(content) > MAX_SECRET_BYTES or re.search(r"[\r\n\0]", secret):
-        raise ValueError(
-            f"{key}_file must hold the {key} alone, on one line of up to {MAX_SECRET_BYTES} bytes"
-        )
+        raise ValueError(f"{key}_file must hold the {key} alone, on one line of up to {MAX_SECRET_BYTES} bytes")
     return secret
 
 
@@ -58,19 +56,10 @@ def hide_login(text: str) -> str:
     return re.sub(r"://.*@", "://***@", text) if "://" in text else re.sub(r"\S+:.*@", "***@", text)
 
 
-def refuse_login(text: str) -> str:
-    """Passes a URL or host name that holds no login."""
-    if "@" in text:
-        raise ValueError(
-            "holds a login, which would show in logs. Remove it, and use username with "
-            "password_file or password_env"
-        )
-    return text
-
-
 def split_url(url: str, schemes: tuple[str, ...], example: str) -> SplitResult:
     """The parts of a URL that is safe to show. The ValueError for any other does not quote it."""
-    refuse_login(url)
+    if "@" in url:
+        raise ValueError("holds a login. Remove it, and use username with password_file or password_env")
     try:
         parts = urlsplit(url)
         sound = parts.scheme in schemes and parts.hostname and parts.port != 0
@@ -79,10 +68,6 @@ def split_url(url: str, schemes: tuple[str, ...], example: str) -> SplitResult:
     if not sound or parts.query or parts.fragment or re.search(r"\s", url):
         raise ValueError(f"must be a plain address like {example}")
     return parts
-
-
-def host_and_port(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class LoginSettings(DeviceSettings):

@@ -5,15 +5,15 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..device import Device, Place, Point
-from ..secret import LoginSettings, SitePath, host_and_port, refuse_login
+from ..device import Device, Host, Place, Point, host_and_port
+from ..secret import LoginSettings, SitePath
 from .payload import check_topic, parse_address
 
 
 class MqttSettings(LoginSettings):
     """An MQTT broker. Addresses are `topic`, or `topic#field` for a field of a JSON message."""
 
-    host: str = Field(min_length=1, description="The broker's host name or IP address.")
+    host: Host = Field(description="The broker's host name or IP address.")
     port: int | None = Field(None, ge=1, le=65535, description="Default: 1883, or 8883 with tls.")
     topic_prefix: str = Field(
         "thermcomp", description="Status, offsets and events are published below it. Give each machine its own."
@@ -30,13 +30,6 @@ class MqttSettings(LoginSettings):
     keepalive_s: int = Field(
         10, ge=1, le=600, description="A dead link is noticed, and the last will sent, within twice this time."
     )
-
-    @field_validator("host")
-    @classmethod
-    def _bare_host(cls, host: str) -> str:
-        if "/" in refuse_login(host) or host.count(":") == 1 or " " in host:
-            raise ValueError('must be a bare name like "broker.example". port and tls are keys of their own')
-        return host
 
     @field_validator("topic_prefix")
     @classmethod

@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from ..device import Device, Place, Point
-from ..secret import LoginSettings, SitePath, host_and_port, split_url
+from ..device import Device, Place, Point, host_and_port
+from ..secret import LoginSettings, SitePath, split_url
 from .document import parse_address
 
 

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..device import Device, Place, Point
-from ..secret import LoginSettings, SitePath, host_and_port, split_url
+from ..device import Device, Place, Point, host_and_port
+from ..secret import LoginSettings, SitePath, split_url
 from .node_id import parse_node_id
 
 DEFAULT_PORT = 4840
