@@ -121,7 +121,7 @@ def _target(problem: Problem) -> _Target:
     evidence = features.evidence(series)
     is_rise = np.array([source.kind == "rise" for source in sources])
     sensor_of = np.where(is_rise, np.cumsum(is_rise) - 1, -1)[features.source_of]
-    return _Target(evidence, sensor_of, np.arange(len(evidence.weight)) % MOST_FOLDS)
+    return _Target(evidence, sensor_of, evidence.folds(MOST_FOLDS))
 
 
 def _thermal(problem: Problem) -> tuple[Sequence[Input], Sequence[Series]]:

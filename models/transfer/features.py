@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..family import Array, Input, Series
 from .drives import Drive, Drives, Factor
@@ -42,15 +43,23 @@ class Evidence:
     whitened: Array  # (groups, features + 1, features + 1), to fit on
     plain: Array  # the same, to score on
     weight: Array  # (groups,)
-    whole_runs: bool
+    run: NDArray[np.intp]  # (groups,) which run each is of
+
+    @property
+    def whole_runs(self) -> bool:
+        return len(np.unique(self.run)) == len(self.run)
+
+    def folds(self, most: int) -> NDArray[np.intp]:
+        """Each group's fold. A run is left out whole, unless it is the only one."""
+        return (self.run if np.ptp(self.run) else np.arange(len(self.run))) % most
 
     def of(self, features: Sequence[int] | Array) -> "Evidence":
         kept = np.append(features, -1).astype(np.intp)
         whitened, plain = (grams.take(kept, 1).take(kept, 2) for grams in (self.whitened, self.plain))
-        return Evidence(whitened, plain, self.weight, self.whole_runs)
+        return Evidence(whitened, plain, self.weight, self.run)
 
     def of_groups(self, kept: Array) -> "Evidence":
-        return Evidence(self.whitened[kept], self.plain[kept], self.weight[kept], self.whole_runs)
+        return Evidence(self.whitened[kept], self.plain[kept], self.weight[kept], self.run[kept])
 
 
 class Features:
@@ -88,8 +97,8 @@ class Features:
         """Every run counts alike, however often its target was read, unless that is only a few times."""
         series = [run for run in series if np.isfinite(run.targets).any()]
         blocks = 1 if len(series) >= 4 else -(-_FEWEST_GROUPS // len(series))
-        whitened, plain, weight = [], [], []
-        for run in series:
+        whitened, plain, weight, run_of = [], [], [], []
+        for number, run in enumerate(series):
             rows = np.flatnonzero(np.isfinite(run.targets[:, 0]))
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_ROWS * blocks).astype(int))]
             table = np.hstack([self.table(run, rows), run.targets[rows]])
@@ -100,7 +109,8 @@ class Features:
                 whitened.append(white.T @ white)
                 plain.append(part.T @ part / len(part))
                 weight.append(run.weight * min(len(block) / 10, 1.0))
-        return Evidence(np.array(whitened), np.array(plain), np.array(weight), blocks == 1)
+                run_of.append(number)
+        return Evidence(np.array(whitened), np.array(plain), np.array(weight), np.array(run_of))
 
     def term(self, gains: Array) -> Lags:
         gains_um = np.zeros((len(self.sources), 1, len(self.time_constants_s)))

@@ -77,9 +77,8 @@ def fit_ridge(
 
 def left_out_gains(evidence: Evidence, ridge: Ridge, folds: int) -> Array:
     """For each group, the gains fitted without it at this ridge's strength, (groups, features)."""
-    count = len(evidence.weight)
-    fold_of = np.arange(count) % folds
-    weights = ridge.weight * (fold_of != np.arange(min(folds, count))[:, None])
+    fold_of = evidence.folds(folds)
+    weights = ridge.weight * (fold_of != np.arange(fold_of.max() + 1)[:, None])
     return np.array([solve(gram, ridge.penalty) for gram in np.tensordot(weights, evidence.whitened, 1)])[fold_of]
 
 
