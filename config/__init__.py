@@ -2,6 +2,15 @@
 
 from .messages import SiteError
 from .site import Site
-from .site_file import Setup, load_setup, load_site, reload_models, site_from_dict
+from .site_file import Setup, load_setup, load_site, reload_models, site_from_dict, state_folder_of
 
-__all__ = ["Setup", "Site", "SiteError", "load_setup", "load_site", "reload_models", "site_from_dict"]
+__all__ = [
+    "Setup",
+    "Site",
+    "SiteError",
+    "load_setup",
+    "load_site",
+    "reload_models",
+    "site_from_dict",
+    "state_folder_of",
+]

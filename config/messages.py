@@ -60,6 +60,7 @@ def explain(error: ValidationError, table: type[BaseModel], prefix: Sequence[str
             if item["type"] in ("model_type", "dict_type"):
                 text = f"should be a table, written [{where}]"
             hidden = isinstance(item["input"], dict) or any(word in last for word in _SECRET_WORDS)
+            hidden = hidden or "@" in str(item["input"])  # a login inside an address
             found = "" if hidden else f" = {json.dumps(item['input'], default=str, ensure_ascii=False)[:80]}"
             problems.append(f"{where}{found}: {text.rstrip('.')}.")
     return problems

@@ -20,9 +20,7 @@ def find_name(wanted: str, names: Iterable[str]) -> str | None:
 def needs_positions(site: Site, model: Model) -> bool:
     """False where the controller applies all that depends on position, so that none has to be read."""
     targets = [find_name(axis.cancels, model.targets) for axis in site.axes.values() if not axis.slope]
-    return any(target and model.line_reference_mm(target) is not None for target in targets) or not any(
-        axis.slope for axis in site.axes.values()
-    )
+    return any(t and (model.line_obstacle(t) or model.line_reference_mm(t) is not None) for t in targets)
 
 
 def model_problems(site: Site, model: Model, broken: Collection[str] = ()) -> Iterator[str]:
@@ -39,8 +37,10 @@ def model_problems(site: Site, model: Model, broken: Collection[str] = ()) -> It
         if target is None:
             hint = suggestion(axis.cancels, model.targets)
             yield f'axes.{name}.cancels = "{axis.cancels}" is not a target of the model. {hint}'
+        elif axis.slope and (obstacle := model.line_obstacle(target)):
+            yield f"axes.{name}.slope cannot carry the model's {target}: {obstacle.rstrip('.')}. Remove the slope."
         elif axis.slope and model.line_reference_mm(target) is None:
-            yield f"axes.{name}.slope: the model's {target} is not a straight line in position. Remove the slope."
+            yield f"axes.{name}.slope: the model's {target} does not depend on position. Remove the slope."
 
 
 def _unit_problems(name: str, unit: str, wanted: Input) -> Iterator[str]:

@@ -37,13 +37,13 @@ class Table(BaseModel):
 class Signal(Table):
     """Where a number is."""
 
-    device: str = Field("", description="A name from `[devices]`. In a sub-table it defaults to the parent's.")
+    device: str = Field(default="", description="A name from `[devices]`. In a sub-table it defaults to the parent's.")
     address: str = Field(description="In the protocol's own notation.")
-    type: NumberType | None = Field(None, description="How it is stored. The default is the protocol's.")
+    type: NumberType | None = Field(default=None, description="How it is stored. The default is the protocol's.")
     byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] | None = Field(
-        None, description="Modbus: overrules the device's order. A is the most significant byte."
+        default=None, description="Modbus: overrules the device's order. A is the most significant byte."
     )
-    unit_id: int | None = Field(None, ge=0, le=255, description="Modbus: overrules the device's unit.")
+    unit_id: int | None = Field(default=None, ge=0, le=255, description="Modbus: overrules the device's unit.")
 
     @model_validator(mode="before")
     @classmethod
@@ -63,15 +63,15 @@ class Signal(Table):
 class Scaled(Signal):
     """A number with value = raw * scale + offset."""
 
-    scale: Annotated[Number, AfterValidator(_not_zero)] = Field(1.0, description="What one count is worth.")
-    offset: Number = Field(0.0, description="Added after scaling: value = raw * scale + offset.")
+    scale: Annotated[Number, AfterValidator(_not_zero)] = Field(default=1.0, description="What one count is worth.")
+    offset: Number = Field(default=0.0, description="Added after scaling: value = raw * scale + offset.")
 
 
 class Flag(Signal):
     """A bit, or bits of a word, that says whether all is well."""
 
-    mask: int | None = Field(None, gt=0, description="The bits to look at. The default is all of them.")
-    good_when: Literal["set", "clear"] = Field("set", description="Whether set or clear bits mean yes.")
+    mask: int | None = Field(default=None, gt=0, description="The bits to look at. The default is all of them.")
+    good_when: Literal["set", "clear"] = Field(default="set", description="Whether set or clear bits mean yes.")
 
     def is_good(self, raw: float) -> bool:
         return bool(raw if self.mask is None else int(raw) & self.mask) == (self.good_when == "set")
@@ -80,40 +80,43 @@ class Flag(Signal):
 class StatusFlag(Flag):
     """A module's error bits for one channel."""
 
-    good_when: Literal["set", "clear"] = Field("clear", description="Whether set or clear bits mean healthy.")
+    good_when: Literal["set", "clear"] = Field(default="clear", description="Whether set or clear bits mean healthy.")
 
 
 class Length(Scaled):
     """A length that the controller reports."""
 
-    unit: LengthUnit = Field("um", description="The unit of the scaled value.")
-    sign: Literal[1, -1] = Field(1, description="-1 where the controller counts the other way.")
-    fault_values: tuple[Number, ...] = Field((), description="Raw values that mean there is no value.")
+    unit: LengthUnit = Field(default="um", description="The unit of the scaled value.")
+    sign: Literal[1, -1] = Field(default=1, description="-1 where the controller counts the other way.")
+    fault_values: tuple[Number, ...] = Field(default=(), description="Raw values that mean there is no value.")
 
 
 class InputSignal(Scaled):
     """A temperature, a load, a position or a gauge. Its name is the one that the model uses."""
 
     unit: Annotated[str, BeforeValidator(_spelled)] = Field(
-        "",
+        default="",
         description="Of the scaled value: degC, degF, K; um, mm, inch; ohm, mV; or a load's own, such as rpm.",
     )
     sensor: Literal["pt100", "pt1000", "thermocouple-k", "thermocouple-j", "thermocouple-t"] | None = Field(
-        None, description="Turns ohms (IEC 60751) or millivolts (ITS-90) into °C."
+        default=None, description="Turns ohms (IEC 60751) or millivolts (ITS-90) into °C."
     )
     cold_junction: str | Number | None = Field(
-        None, description="For a thermocouple: the input that measures its cold junction, or a fixed °C."
+        default=None, description="For a thermocouple: the input that measures its cold junction, or a fixed °C."
     )
-    fault_values: tuple[Number, ...] = Field((), description="Raw values that mean a fault.")
-    status: StatusFlag | None = Field(None, description="Error bits, read along with the value.")
+    fault_values: tuple[Number, ...] = Field(default=(), description="Raw values that mean a fault.")
+    status: StatusFlag | None = Field(default=None, description="Error bits, read along with the value.")
+    sequence: Signal | None = Field(
+        default=None, description="For a probe result: `record` logs it only when this counter changes."
+    )
     range: Interval | None = Field(
-        None, description="Plausible values, in `unit` (°C with a `sensor`). Temperatures: -50 to 250 °C."
+        default=None, description="Plausible values, in `unit` (°C with a `sensor`). Temperatures: -50 to 250 °C."
     )
     max_rate_per_s: Number | None = Field(
-        None, gt=0, description="A faster change is a jump. In the unit of `range`. Temperatures: 2 K/s."
+        default=None, gt=0, description="A faster change is a jump. In the unit of `range`. Temperatures: 2 K/s."
     )
     max_age_s: Number | None = Field(
-        None, gt=0, description="An older value is late. The default is 10 s, and at least 3 cycles."
+        default=None, gt=0, description="An older value is late. The default is 10 s, and at least 3 cycles."
     )
 
     @model_validator(mode="after")
@@ -140,7 +143,7 @@ class Limited(Scaled):
 
     limit_um: Number = Field(gt=0, le=1e6, description="It never goes beyond plus or minus this.")
     max_rate_um_per_s: Number = Field(gt=0, le=1e9, description="It never changes faster than this.")
-    dead_band_um: Number = Field(0.0, ge=0, description="Smaller changes are not made.")
+    dead_band_um: Number = Field(default=0.0, ge=0, description="Smaller changes are not made.")
 
 
 class Slope(Limited):
@@ -148,9 +151,9 @@ class Slope(Limited):
 
     unit: Literal["um/m", "um/mm", "ratio"] = Field(description="The unit of the scaled value.")
     travel_mm: Interval = Field(description="The ends of the axis's travel.")
-    reference_mm: Number = Field(0.0, description="The position at which the slope adds nothing.")
-    reference: Length | None = Field(None, description="Where `reference_mm` is written. Give its `unit`.")
-    readback: Scaled | None = Field(None, description="Where the applied slope is read, in the same unit.")
+    reference_mm: Number = Field(default=0.0, description="The position at which the slope adds nothing.")
+    reference: Length | None = Field(default=None, description="Where `reference_mm` is written. Give its `unit`.")
+    readback: Scaled | None = Field(default=None, description="Where the applied slope is read, in the same unit.")
 
     @model_validator(mode="after")
     def _check_reference(self) -> Self:
@@ -168,23 +171,23 @@ class Axis(Limited):
     """An offset that cancels one of the model's errors."""
 
     cancels: str = Field(description="The model's target.")
-    unit: LengthUnit = Field("um", description="The unit of the scaled value.")
-    sign: Literal[1, -1] = Field(1, description="-1 for a controller that wants the error, not the correction.")
+    unit: LengthUnit = Field(default="um", description="The unit of the scaled value.")
+    sign: Literal[1, -1] = Field(default=1, description="-1 for a controller that wants the error, not the correction.")
     readback: Length | None = Field(
-        None,
+        default=None,
         description="Where the applied offset is read. The default is `address`. "
         "Its `scale`, `offset`, `unit` and `sign` default to the axis's.",
     )
     readback_tolerance_um: Number | None = Field(
-        None,
+        default=None,
         gt=0,
         description="Allowed difference from what was written: half a count, or 0.5 with `readback`.",
     )
     settle_s: Number | None = Field(
-        None, ge=0, description="How long the applied offset may lag: 0, or 2 s (3 cycles) with `readback`."
+        default=None, ge=0, description="How long the applied offset may lag: 0, or 2 s (3 cycles) with `readback`."
     )
-    enable: Flag | None = Field(None, description="Says when the axis may be written (homed, machine on).")
-    slope: Slope | None = Field(None, description="Lets the controller apply the position-dependent part.")
+    enable: Flag | None = Field(default=None, description="Says when the axis may be written (homed, machine on).")
+    slope: Slope | None = Field(default=None, description="Lets the controller apply the position-dependent part.")
 
     @model_validator(mode="before")
     @classmethod

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ..adapters import DeviceSettings
+from ..adapters.secret import SitePath
 from .signals import Axis, InputSignal, Length, Number, Signal, Table
 
 FORMAT_VERSION = 1
 
 
-def host_and_port(listen: str) -> tuple[str, int]:
+def split_address(listen: str) -> tuple[str, int]:
     host, _, port = listen.rpartition(":")
     if not host or not (port.isascii() and port.isdigit()) or int(port) > 65535:
         raise ValueError('must be a host and a port, such as "127.0.0.1:9464".')
@@ -20,41 +21,38 @@ def host_and_port(listen: str) -> tuple[str, int]:
 
 
 def _checked_address(listen: str) -> str:
-    host_and_port(listen)
+    split_address(listen)
     return listen
 
 
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / path
-
-
 Address = Annotated[str, AfterValidator(_checked_address)]
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 
 
 class Holding(Table):
     """What happens when inputs fail."""
 
     bridge_s: Number | None = Field(
-        None, ge=0, description="How long a bad input is bridged. The default is 5 s, and at least 3 cycles."
+        default=None, ge=0, description="How long a bad input is bridged. The default is 5 s, and at least 3 cycles."
     )
-    limit_s: Number = Field(600.0, ge=0, description="Holding for longer clears the valid flag.")
-    then: Literal["hold", "ramp-to-zero"] = Field("hold", description="What the offset does after that.")
+    limit_s: Number = Field(default=600.0, ge=0, description="Holding for longer clears the valid flag.")
+    then: Literal["hold", "ramp-to-zero"] = Field(default="hold", description="What the offset does after that.")
 
 
 class Probe(Table):
     """Measurements of the error that is left, with the offset as it stands."""
 
-    device: str = Field("", description="The default for the sub-tables.")
+    device: str = Field(default="", description="The default for the sub-tables.")
     sequence: Signal | None = Field(
-        None, description="A counter that changes after each new measurement is in place. 0 means none."
+        default=None, description="A counter that changes after each new measurement is in place. 0 means none."
     )
-    errors: dict[str, Length] = Field({}, description="By axis: the error left, tool against workpiece.")
-    request: Signal | None = Field(None, description="Set to 1 while a measurement is wanted.")
-    tolerance_um: Number | None = Field(None, gt=0, description="One is wanted when a band is wider than this.")
-    min_interval_s: Number = Field(600.0, ge=0, description="None is wanted sooner after the last.")
+    errors: dict[str, Length] = Field(
+        default_factory=dict, description="By axis: the error left, tool against workpiece."
+    )
+    request: Signal | None = Field(default=None, description="Set to 1 while a measurement is wanted.")
+    tolerance_um: Number | None = Field(default=None, gt=0, description="One is wanted when a band is wider than this.")
+    min_interval_s: Number = Field(default=600.0, ge=0, description="None is wanted sooner after the last.")
     max_age_s: Number = Field(
-        900.0, gt=0, description="One taken while the daemon was down, or cut off, for longer is not used."
+        default=900.0, gt=0, description="One taken while the daemon was down, or cut off, for longer is not used."
     )
 
     @model_validator(mode="before")
@@ -75,17 +73,17 @@ class Probe(Table):
 class History(Table):
     """The record of every cycle and event, in the state folder."""
 
-    enabled: bool = Field(True, description="Whether to keep it.")
-    max_mb: Number = Field(1000.0, ge=1, le=1e7, description="The oldest cycles make room beyond this size.")
+    enabled: bool = Field(default=True, description="Whether to keep it.")
+    max_mb: Number = Field(default=1000.0, ge=1, le=1e7, description="The oldest cycles make room beyond this size.")
 
 
 class Http(Table):
     """The status page, `/status`, `/healthz` and `/metrics`."""
 
-    enabled: bool = Field(True, description="Whether to listen on the network at all.")
-    listen: Address = Field("127.0.0.1:9464", description="Host and port.")
-    token_file: SitePath | None = Field(None, description="Holds the token that allows commands over HTTP.")
-    token_env: str | None = Field(None, description="The environment variable that holds it instead.")
+    enabled: bool = Field(default=True, description="Whether to listen on the network at all.")
+    listen: Address = Field(default="127.0.0.1:9464", description="Host and port.")
+    token_file: SitePath | None = Field(default=None, description="Holds the token that allows commands over HTTP.")
+    token_env: str | None = Field(default=None, description="The environment variable that holds it instead.")
 
 
 class Clock(Table):
@@ -106,36 +104,39 @@ class Site(Table):
     """Paths are relative to the site file."""
 
     version: Literal[1] = Field(description="Of the site file's format.")
-    name: str = Field("machine", max_length=100, description="Shown on the status page.")
-    cycle_s: Number = Field(1.0, ge=0.001, le=600, description="Time from one cycle to the next.")
-    model: SitePath | None = Field(None, description="The model file. Only `record` runs without one.")
+    name: str = Field(default="machine", max_length=100, description="Shown on the status page.")
+    cycle_s: Number = Field(default=1.0, ge=0.001, le=600, description="Time from one cycle to the next.")
+    model: SitePath | None = Field(default=None, description="The model file. Only `record` runs without one.")
     candidate_model: SitePath | None = Field(
-        None, description="A model that runs in shadow beside the active one, and is compared on the probes."
+        default=None, description="A model that runs in shadow beside the active one, and is compared on the probes."
     )
     state_dir: SitePath = Field(
-        Path("state"),
+        default=Path("state"),
         validate_default=True,
         description="Holds the reference, the history and the control socket.",
     )
-    devices: dict[str, DeviceSettings] = Field({}, max_length=64, description="What the daemon talks to.")
-    inputs: dict[str, InputSignal] = Field({}, max_length=1024, description="What it reads.")
-    axes: dict[str, Axis] = Field({}, max_length=32, description="The offsets that it writes.")
-    heartbeat: Signal | None = Field(None, description="Counts from 1 to 32767 and round, a step each cycle.")
-    valid: Signal | None = Field(None, description="1 while the offsets can be trusted.")
-    holding: Holding = Field(Holding(), description="What happens when inputs fail.")
-    probe: Probe = Field(Probe(), description="Measurements to learn from.")
-    rezero: Signal | None = Field(
-        None, description="A counter that changes each time the work datum is set again. 0 means none."
+    devices: dict[str, DeviceSettings] = Field(
+        default_factory=dict, max_length=64, description="What the daemon talks to."
     )
-    history: History = Field(History(), description="The record of every cycle.")
-    http: Http = Field(Http(), description="The status page and metrics.")
-    clock: Clock | None = Field(None, description="Simulated time.")
+    inputs: dict[str, InputSignal] = Field(default_factory=dict, max_length=1024, description="What it reads.")
+    axes: dict[str, Axis] = Field(default_factory=dict, max_length=32, description="The offsets that it writes.")
+    heartbeat: Signal | None = Field(default=None, description="Counts from 1 to 32767 and round, a step each cycle.")
+    valid: Signal | None = Field(default=None, description="1 while the offsets can be trusted.")
+    holding: Holding = Field(default=Holding(), description="What happens when inputs fail.")
+    probe: Probe = Field(default=Probe(), description="Measurements to learn from.")
+    rezero: Signal | None = Field(
+        default=None, description="A counter that changes each time the work datum is set again. 0 means none."
+    )
+    history: History = Field(default=History(), description="The record of every cycle.")
+    http: Http = Field(default=Http(), description="The status page and metrics.")
+    clock: Clock | None = Field(default=None, description="Simulated time.")
 
     def uses(self) -> Iterator[Use]:
         """Everything that is read or written. Offsets come before the flags that vouch for them."""
         found: list[tuple[str, Signal | None, bool]] = []
         for name, item in self.inputs.items():
             found += [(f"inputs.{name}", item, False), (f"inputs.{name}.status", item.status, False)]
+            found += [(f"inputs.{name}.sequence", item.sequence, False)]
         for name, axis in self.axes.items():
             key = f"axes.{name}"
             found += [(key, axis, True), (f"{key}.readback", axis.readback or axis, False)]

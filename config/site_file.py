@@ -31,7 +31,7 @@ class Setup:
 
 def load_site(path: str | Path) -> Site:
     """The site file alone; its model need not exist yet."""
-    return site_from_dict(_read_toml(Path(path)), Path(path).parent, str(path))
+    return site_from_dict(read_toml(Path(path)), Path(path).parent, str(path))
 
 
 def site_from_dict(document: Mapping[str, Any], folder: Path = Path(), where: str = "site") -> Site:
@@ -41,8 +41,16 @@ def site_from_dict(document: Mapping[str, Any], folder: Path = Path(), where: st
     return site
 
 
+def state_folder_of(path: str | Path) -> tuple[Path, float]:
+    """The state folder and the cycle time alone: a daemon stays within reach while its site file is being edited."""
+    document = read_toml(Path(path))
+    keys = {key: document[key] for key in ("version", "state_dir", "cycle_s") if key in document}
+    site = site_from_dict(keys, Path(path).parent, str(path))
+    return site.state_dir, site.cycle_s
+
+
 def load_setup(path: str | Path) -> Setup:
-    site, problems, broken = _validate(_read_toml(Path(path)), Path(path).parent)
+    site, problems, broken = _validate(read_toml(Path(path)), Path(path).parent)
     if site is None:
         raise SiteError(path, problems)
     return _with_models(site, path, problems, broken)
@@ -76,15 +84,15 @@ def _with_models(site: Site, where: object, problems: list[str], broken: set[str
     return Setup(site, models["model"], models.get("candidate_model"))
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """As any editor saves it, and of bounded size."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        remedy = "Check the path; `thermcomp init` writes a site file."
-        raise SiteError(path, [f"{error.strerror}. {remedy}"]) from None
+        raise SiteError(path, [f"{error.strerror}. Check the path."]) from None
     if len(data) > MAX_BYTES:
-        raise SiteError(path, [f"larger than {MAX_BYTES:,} bytes. Is it a site file?"])
+        raise SiteError(path, [f"larger than {MAX_BYTES:,} bytes. Is it the right file?"])
     try:
         return tomllib.loads(_decode(data).replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
@@ -94,7 +102,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
         raise SiteError(path, [f"not valid TOML: {error}. {hint}"]) from None
     except RecursionError:
-        raise SiteError(path, ["nested hundreds of levels deep. Is it a site file?"]) from None
+        raise SiteError(path, ["nested hundreds of levels deep. Is it the right file?"]) from None
 
 
 def _decode(data: bytes) -> str:
@@ -121,7 +129,8 @@ def _validate(document: Mapping[str, Any], folder: Path) -> tuple[Site | None, l
             set(),
         )
     document = {key: dict(value) if isinstance(value, dict) else value for key, value in document.items()}
-    context = {"folder": folder}
+    state_dir = document.get("state_dir")
+    context = {"folder": folder, "state_dir": folder / (state_dir if isinstance(state_dir, str) else "state")}
     problems: list[str] = []
     broken: set[str] = set()
     if isinstance(tables := document.get("devices"), dict):

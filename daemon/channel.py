@@ -15,14 +15,12 @@ _STRIKE_WINDOW_CYCLES = 20
 
 class ChannelState(NamedTuple):
     written_um: float = nan  # NaN until the controller's value is known
-    applied_um: float = nan  # as last read back
-    unread_s: float = 0.0
     still_s: float = 0.0  # since written_um changed
+    applied_um: float = nan  # as last read back
+    reached_um: float = nan  # the last applied value that matched what was written
+    unread_s: float = 0.0
     unconfirmed_s: float = 0.0  # how long writes have been failing
-    # The lowest and highest value written in this settling time and the one before: what a lagging
-    # controller may still show.
-    recent_um: tuple[float, float, float, float] = (nan, nan, nan, nan)
-    window_s: float = 0.0
+    lagging_s: float = 0.0  # how long the controller has had a write without showing it
     strikes: int = 0
     since_strike_s: float = inf
     lock: str | None = None  # the fault that stops all writing until it is cleared
@@ -43,49 +41,47 @@ def follow_controller(
 
     `confirmed`: the last write succeeded. `trusted`: the valid flag is set, so the controller should follow.
     """
-    written_um, last_um, unread_s, still_s, failing_s, recent, window_s, strikes, since_s, lock = state
+    written_um, still_s, last_um, reached_um, unread_s, failing_s, lagging_s, strikes, since_s, lock = state
     still_s += dt_s
     since_s += dt_s
+    dt_s += 1e-9  # so that each timer also tells whether its condition holds
     failing_s = 0.0 if confirmed else failing_s + dt_s
+    unread_s = 0.0 if isfinite(applied_um) else unread_s + dt_s
+    tolerance_um = rule.tolerance_um
     event = None
-    if not isfinite(applied_um):
-        applied_um, unread_s = last_um, unread_s + dt_s + 1e-9
+    if unread_s:
+        applied_um = last_um
     elif lock or not enabled:
-        written_um, unread_s = nan, 0.0
-    elif abs(applied_um) > rule.limit_um + rule.tolerance_um:
-        written_um, unread_s, lock = nan, 0.0, "axis_beyond_limit"
+        written_um = nan
+    elif abs(applied_um) > rule.limit_um + tolerance_um:
+        written_um, lock = nan, "axis_beyond_limit"
+    elif abs(applied_um - written_um) <= tolerance_um:
+        reached_um, lagging_s = applied_um, 0.0
     else:
-        unread_s = 0.0
-        if confirmed:
-            window_s += dt_s
-            if window_s >= rule.settle_s:
-                before = recent[:2] if rule.settle_s else (written_um, written_um)
-                recent, window_s = (written_um, written_um, *before), 0.0
-        if not min(recent) - rule.tolerance_um <= applied_um <= max(recent) + rule.tolerance_um:
-            if isfinite(written_um):
+        lagging_s = lagging_s + dt_s if confirmed else 0.0
+        low_um, high_um = sorted((reached_um, written_um))
+        on_its_way = low_um - tolerance_um <= applied_um <= high_um + tolerance_um
+        if not on_its_way or lagging_s > rule.settle_s:
+            # With the valid flag cleared, a controller is right not to follow.
+            if isfinite(written_um) and (trusted or not on_its_way):
                 event = Event("offset_changed", rule.name, f"{applied_um:.2f} um, not {written_um:.2f} um")
                 soon = since_s <= max(_STRIKE_WINDOW_S, _STRIKE_WINDOW_CYCLES * cycle_s, 5 * rule.settle_s)
-                strikes, since_s = (strikes if soon else 0) + trusted, 0.0
-            written_um = nan
-        if strikes >= _STRIKES:
-            lock = "axis_overwritten"
-        elif not isfinite(written_um):
-            written_um = on_grid_um(rule, applied_um)
-            recent, window_s, still_s = (written_um,) * 4, 0.0, 0.0
-    state = ChannelState(written_um, applied_um, unread_s, still_s, failing_s, recent, window_s, strikes, since_s, lock)
-    return state, event
+                strikes, since_s = strikes + 1 if soon else 1, 0.0
+            written_um, reached_um, still_s, lagging_s = on_grid_um(rule, applied_um), applied_um, 0.0, 0.0
+            if strikes >= _STRIKES:
+                written_um, lock = nan, "axis_overwritten"
+    timers = unread_s, failing_s, lagging_s
+    return ChannelState(written_um, still_s, applied_um, reached_um, *timers, strikes, since_s, lock), event
 
 
 def may_write(state: ChannelState) -> bool:
     """Only from a value that the controller has just shown."""
-    return state.unread_s == 0 and isfinite(state.written_um)
+    return not state.unread_s and isfinite(state.written_um)
 
 
 def move(rule: ChannelRule, state: ChannelState, requested_um: float, cycle_s: float) -> ChannelState:
-    """One step towards the request."""
-    offset_um = limited_um(rule, state.written_um, requested_um, state.still_s, cycle_s)
-    if offset_um == state.written_um:
+    """One step towards the request, once the controller has taken the last: it must never get two in one."""
+    if state.unconfirmed_s or state.lagging_s:
         return state
-    low_um, high_um, *before = state.recent_um
-    recent = (min(low_um, offset_um), max(high_um, offset_um), before[0], before[1])
-    return ChannelState(offset_um, state.applied_um, state.unread_s, 0.0, state.unconfirmed_s, recent, *state[6:])
+    offset_um = limited_um(rule, state.written_um, requested_um, state.still_s, cycle_s)
+    return state if offset_um == state.written_um else ChannelState(offset_um, 0.0, *state[2:])

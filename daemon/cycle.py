@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from ..adapters import Reading
@@ -75,7 +76,7 @@ class State(NamedTuple):
     since_probe_s: float = inf
     valid: bool = False
     heartbeat: int = 0
-    conditions: Conditions = {}
+    conditions: Conditions = MappingProxyType({})
 
 
 class Outputs(NamedTuple):
@@ -90,3 +91,4 @@ class Outputs(NamedTuple):
     requested_um: tuple[float, ...]  # in the order of the channels, before any limit; NaN if unknown
     estimate: Estimate | None
     events: tuple[Event, ...]
+    measured_um: Mapping[str, float]  # by target: the true error, where a probe or a new datum has just told it

@@ -39,11 +39,10 @@ def state_from_dict(compensator: Compensator, saved: Mapping[str, Any], model_of
     """The state as it was saved. If that was with another model, `model_of` supplies it by its digest."""
     rules, active, rival = compensator.rules, compensator.active, compensator.rival
     memory = saved["memory"]
-    channels = {name: {**item, "recent_um": tuple(item["recent_um"])} for name, item in saved["channels"].items()}
     parts: dict[str, Any] = {
         **{name: saved[name] for name in State._fields},
         "inputs": tuple(InputState(**saved["inputs"].get(rule.name, {})) for rule in rules.inputs),
-        "channels": tuple(ChannelState(**channels.get(rule.name, {})) for rule in rules.channels),
+        "channels": tuple(ChannelState(**saved["channels"].get(rule.name, {})) for rule in rules.channels),
         "estimator": None,
         "candidate": None,
         "memory": Memory(**memory)._replace(

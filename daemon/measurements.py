@@ -61,7 +61,9 @@ class Ledger:
     candidate: EstimatorState | None
     estimate: Estimate | None
     values: list[float]
+    at_reference: bool  # it was taken in this very step
     events: list[Event] = field(default_factory=list)
+    measured_um: dict[str, float] = field(default_factory=dict)
     probed: bool = False
 
     def obey(self, command: Command) -> None:
@@ -91,9 +93,13 @@ class Ledger:
         for index, rule in enumerate(self.rules.channels):
             datum_um = self._standing_um(index) + errors_um[index]
             if rule.reach_mm is None and rule.axis not in self.memory.datum_um and isfinite(datum_um):
+                # At the very first start a geometric profile ramps in from zero. Any other offset holds it already.
+                if self.at_reference and not self.memory.anchored and self.channels[index].applied_um == 0:
+                    datum_um = 0.0
                 shifts_um = {**self.memory.candidate_shift_um, rule.axis: self._candidate_lead_um(index)}
                 datums_um = {**self.memory.datum_um, rule.axis: datum_um}
                 self.memory = self.memory._replace(datum_um=datums_um, candidate_shift_um=shifts_um)
+                self.measured_um[rule.target] = errors_um[index]
 
     def _standing_um(self, index: int) -> float:
         channel = self.channels[index]
@@ -139,6 +145,7 @@ class Ledger:
             detail = f"{command.source}: {command.axes_um[axis]:+.1f} um left"
             if result and result.accepted:
                 surprises_um[axis] = result.surprise_um
+                self.measured_um[self.rules.channels[index].target] = float(measured_um[self.active.targets[index]])
                 self.memory = self.memory._replace(anchored=True)
                 self.events.append(Event("probe", axis, detail))
             else:

@@ -50,6 +50,11 @@ class ModelLink:
             values[index] /= 1000
         return np.array(values)
 
+    def bands_um(self, estimate: Estimate | None) -> list[float]:
+        """Half the width of each channel's 90 % band. A slope has none."""
+        bands_um = estimate.band_um.tolist() if estimate else None
+        return [bands_um[target] if bands_um and reach_mm is None else nan for target, _, reach_mm in self._lines]
+
     def errors_um(self, estimate: Estimate | None) -> list[float]:
         """The error that each channel is to cancel."""
         if estimate is None:

@@ -53,6 +53,7 @@ class Compensator:
         )
         values = [item.good if item.problem is None else item.usable(rules.bridge_s) for item in inputs]
         channels = self._follow_controller(state, readings, dt_s, events)
+        fresh = state.estimator is None
         if not state.running:
             state = self._begin(state._replace(waited_s=state.waited_s + dt_s), inputs, values, channels, events, found)
             dt_s = 0.0 if state.running else dt_s
@@ -65,12 +66,15 @@ class Compensator:
 
         memory, counters, commands = state.memory, state.counters, readings.commands
         since_probe_s = state.since_probe_s + dt_s
+        measured_um: dict[str, float] = {}
         if state.running and (counters or readings.counters):
             counters, counted, rejections = counted_commands(rules, counters, readings, dt_s)
             commands = (*commands, *counted)
             events += rejections
         if commands or (state.running and len(memory.datum_um) < len(self.axes)):
-            ledger = Ledger(rules, self.active, self.rival, memory, channels, estimator, candidate, estimate, values)
+            ledger = Ledger(
+                rules, self.active, self.rival, memory, channels, estimator, candidate, estimate, values, fresh
+            )
             ledger.settle_datums()
             for command in commands:
                 ledger.obey(command)
@@ -78,6 +82,7 @@ class Compensator:
             estimator, candidate = ledger.estimator, ledger.candidate
             since_probe_s = 0.0 if ledger.probed else since_probe_s
             events += ledger.events
+            measured_um = ledger.measured_um
 
         requested_um = tuple(
             [
@@ -103,12 +108,11 @@ class Compensator:
             goal_um = requested_um[index]
             if expired and rules.ramp_to_zero and not isfinite(goal_um):
                 goal_um = 0.0
-            # After a failed write the controller may hold either value, so the same one is sent again.
-            if not memory.paused and rule.name not in readings.unconfirmed:
+            if not memory.paused:
                 channel = channels[index] = move(rule, channel, goal_um, rules.cycle_s)
             offsets_um[rule.name] = channel.written_um
 
-        locked = any([channel.lock for channel in channels])
+        locked = any(channel.lock for channel in channels)
         valid = writing and not expired and not locked
         heartbeat = state.heartbeat % HEARTBEAT_MAX + 1 if writing else state.heartbeat
         probe_now = since_probe_s >= rules.probe_interval_s and self._wants_probe(estimate, found)
@@ -138,7 +142,7 @@ class Compensator:
         )
         write = writing and not rules.shadow
         return state, Outputs(
-            write, offsets_um, heartbeat, valid, probe_now, mode, requested_um, estimate, tuple(events)
+            write, offsets_um, heartbeat, valid, probe_now, mode, requested_um, estimate, tuple(events), measured_um
         )
 
     def _follow_controller(
@@ -175,32 +179,24 @@ class Compensator:
     ) -> State:
         """Takes the reference, or carries on from a saved one, once enough has been read."""
         rules = self.rules
-        for column in self.active.columns:
-            if problem := inputs[column].problem:
-                found["waiting", f"input {rules.inputs[column].name}"] = problem
+        awaited = {f"input {rules.inputs[c].name}": inputs[c].problem for c in self.active.columns if inputs[c].problem}
         if state.estimator is None:
             for rule, channel in zip(rules.channels, channels, strict=True):
                 if channel.unread_s:
-                    found["waiting", f"the controller's offset for axis {rule.name}"] = ""
+                    awaited[f"the controller's offset for axis {rule.name}"] = None
         settling = any(inputs[column].agreeing for column in self.active.columns)
         patience_s = max(rules.bridge_s, 3 * max((r.max_age_s for r in rules.inputs), default=0) if settling else 0)
-        if found and (state.estimator is None or state.waited_s <= patience_s):
+        if awaited and (state.estimator is None or state.waited_s <= patience_s):
+            if state.waited_s > rules.bridge_s:  # A few cycles are normal.
+                found.update({("waiting", subject): problem or "" for subject, problem in awaited.items()})
             return state
-        found.clear()
 
         if state.estimator is None:
             events.append(Event("reference_taken"))
-            # From zero, a geometric profile ramps in. Any other offset is taken to hold it already.
-            datums_um = {
-                rule.axis: 0.0
-                for rule, channel in zip(rules.channels, channels, strict=True)
-                if rule.reach_mm is None and channel.applied_um == 0
-            }
             return state._replace(
                 running=True,
                 estimator=self.active.estimator.start(self.active.values(values)),
                 candidate=self.rival.estimator.start(self.rival.values(values)) if self.rival else None,
-                memory=state.memory._replace(datum_um=datums_um),
             )
         gap_s = None if state.gap_s is None else state.gap_s + state.waited_s
         events.append(Event("carried_on", detail="after an unknown time" if gap_s is None else f"after {gap_s:.0f} s"))
@@ -262,7 +258,8 @@ class Compensator:
                 continue
             stuck = True
         for name, problem in readings.unconfirmed.items():
-            found["write_failed", name] = problem
+            if name.removesuffix(".slope") not in readings.disabled:
+                found["write_failed", name] = problem
         return stuck
 
     def _wants_probe(self, estimate: Estimate | None, found: Found) -> bool:

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from math import isfinite, nan
 
-from ..adapters import Device, Point, Reading
+from ..adapters import Point, Reading
 from ..config import Site
 from ..config.scaling import Scaling, length_scaling, slope_scaling
 from ..config.signals import InputSignal
 from ..config.units import conversion
 from .cycle import Command, Outputs, Readings
+from .polling import Poller
 from .rules import default_max_age_s
 
 _UNREAD = Reading.bad("no answer")
@@ -51,17 +52,18 @@ class Wiring:
         ]
         self._toggles = site.heartbeat is not None and site.stored_type(site.heartbeat) == "bool"
 
-    def open_devices(self, *, inputs_only: bool = False, writable: bool = True) -> dict[str, Device]:
-        """Does no I/O. Unless `writable`, the devices are not even told of the outputs."""
+    def poller(self, patience_s: float, *, inputs_only: bool = False) -> Poller:
+        """Does no I/O yet."""
         points: dict[str, tuple[dict[str, Point], dict[str, Point]]] = {name: ({}, {}) for name in self.site.devices}
         for key, signal, writing in self.site.uses():
-            if (writable or not writing) and (not inputs_only or key.startswith("inputs.")):
+            if not inputs_only or key.startswith("inputs."):
                 points[signal.device][writing][key] = signal.point
-        return {
-            name: self.site.devices[name].open(reads, writes)
+        devices = {
+            name: (self.site.devices[name].open(reads, writes), list(reads))
             for name, (reads, writes) in points.items()
             if reads or not inputs_only
         }
+        return Poller(devices, patience_s)
 
     def inputs(self, raw: Raw) -> dict[str, Reading]:
         values: dict[str, Reading] = {}

@@ -1,0 +1,129 @@
+// Shows /status. All that the daemon sends goes in as text, never as markup.
+
+import { drawChart } from "./chart.js";
+
+const POLL_MS = 1000, TIMEOUT_MS = 3000, TREND_EVERY_S = 30;
+const UNITS = { degC: "°C", um: "µm" };
+const ALL_IS_WELL = {
+  starting: "Reading the sensors and the controller's offset. Nothing is written yet.",
+  compensating: "The offsets follow the model.",
+  shadow: "Computing only. Nothing is written to the machine.",
+};
+
+const byId = (id) => document.getElementById(id);
+const cards = new Map();
+let trend = [], trendAtS = -Infinity, heardAt = null;
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+const signed = (um) => (um === null ? "–" : `${um < -0.05 ? "−" : "+"}${Math.abs(um).toFixed(1)}`);
+
+function showBanner(className, state, cause, remedy) {
+  byId("banner").className = className;
+  for (const [id, text] of Object.entries({ state, cause, remedy })) {
+    if (byId(id).textContent !== text) byId(id).textContent = text;
+  }
+  document.title = `${state} · ${byId("machine").textContent}`;
+}
+
+function showState(status) {
+  byId("machine").textContent = status.name + (status.simulated ? " (simulated)" : "");
+  const [first, ...others] = status.faults;
+  const levels = status.faults.map((fault) => fault.level);
+  let className = status.state;
+  if (levels.includes("alarm")) className = "alarmed";
+  else if (levels.includes("warning") && className === "compensating") className = "warned";
+  const word = status.state[0].toUpperCase() + status.state.slice(1);
+  if (first) showBanner(className, word, first.cause, `${first.reaction} ${first.remedy}`);
+  else showBanner(className, word, "", ALL_IS_WELL[status.state] ?? "");
+  const rows = others.slice(0, 4).map((fault) => element("li", fault.level, `${fault.cause} ${fault.remedy}`));
+  if (others.length > 4) rows.push(element("li", "", `And ${others.length - 4} more.`));
+  byId("faults").replaceChildren(...rows);
+}
+
+function showAxes(status) {
+  const shown = Object.entries(status.axes).map(([name, axis]) => {
+    if (!cards.has(name)) cards.set(name, byId("axis").content.firstElementChild.cloneNode(true));
+    const card = cards.get(name);
+    const field = (key) => card.querySelector(`[data-field=${key}]`);
+    card.querySelector("h2").textContent = `Axis ${name}`;
+    field("applied").textContent = `${signed(axis.applied_um)} µm`;
+    field("error").textContent = `${signed(axis.error_um)}${axis.band_um === null ? "" : ` ± ${axis.band_um.toFixed(1)}`} µm`;
+    field("limit").textContent = `± ${axis.limit_um} µm`;
+    const past = trend.filter(([utcS, axes]) => utcS < status.utc_s && Object.hasOwn(axes, name));
+    const points = past.map(([utcS, axes]) => [utcS, ...axes[name]]);
+    points.push([status.utc_s, axis.error_um, axis.band_um, axis.applied_um]);
+    drawChart(card.querySelector("svg"), points, axis.limit_um, 4 * Math.max(TREND_EVERY_S, status.cycle_s));
+    return card;
+  });
+  byId("axes").replaceChildren(...shown);
+}
+
+function showInputs(inputs) {
+  const rows = Object.entries(inputs).map(([name, input]) => {
+    const number = input.unit === "degC" ? input.value?.toFixed(1) : Number(input.value?.toPrecision(5));
+    const cells = [
+      name,
+      input.value === null ? "–" : `${number} ${UNITS[input.unit] ?? input.unit}`,
+      input.age_s === null ? "–" : `${input.age_s.toFixed(0)} s`,
+      input.problem ? `${input.health}: ${input.problem}` : input.health,
+    ];
+    return element("tr", input.health === "good" ? "" : "warning", ...cells.map((text) => element("td", "", text)));
+  });
+  byId("inputs").replaceChildren(...rows);
+}
+
+function showLog(id, events, most) {
+  const rows = events.slice(-most).reverse().map((event) => {
+    const when = new Date(event.utc_s * 1000).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
+    return element("li", event.level, element("time", "", when), event.message);
+  });
+  byId(id).replaceChildren(...rows);
+}
+
+function showCandidate(candidate) {
+  const scores = Object.entries(candidate?.axes ?? {}).map(
+    ([axis, s]) => `${axis} ${s.candidate_rmse_um.toFixed(1)} against ${s.active_rmse_um.toFixed(1)} µm (${s.probes} probes)`,
+  );
+  byId("candidate").textContent = candidate ? `Candidate ${candidate.model}: ${scores.join("; ") || "no probe yet"}.` : "";
+}
+
+function showLost(state, cause) {
+  document.body.className = "lost";
+  showBanner("", state, cause, "The values below are old. Check the daemon and the network; this page keeps trying.");
+}
+
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response.json();
+}
+
+async function refresh() {
+  try {
+    const status = await get("status");
+    if (Math.abs(status.utc_s - trendAtS) >= TREND_EVERY_S) [trend, trendAtS] = [await get("trend"), status.utc_s];
+    heardAt = new Date();
+    document.body.className = "";
+    showState(status);
+    showAxes(status);
+    showInputs(status.inputs);
+    showCandidate(status.candidate);
+    showLog("probes", status.probes, 6);
+    showLog("events", status.events, 10);
+    byId("footer").textContent = status.model
+      ? `Model ${status.model} · valid flag ${status.valid ? "set" : "cleared"} · ${status.cycles} cycles, ${status.late_cycles} late`
+      : "";
+    if (status.stalled) showLost("Stalled", "The daemon answers, but its cycle has stopped.");
+  } catch {
+    showLost("No connection", heardAt ? `The daemon was last heard at ${heardAt.toLocaleTimeString()}.` : "The daemon does not answer.");
+  }
+  setTimeout(refresh, POLL_MS);
+}
+
+refresh();

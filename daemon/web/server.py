@@ -1,0 +1,145 @@
+"""The listeners, on a thread of their own with a bounded share of the processor."""
+
+import asyncio
+import contextlib
+import os
+import selectors
+import socket
+import threading
+import time
+from typing import Any, Self
+
+from aiohttp import web
+
+from ...adapters.device import host_and_port, system_reason
+from ...adapters.secret import read_secret
+from ...config import Site
+from ...config.site import split_address
+from ..control import SOCKET_NAME, socket_address
+from ..status import Board
+from .routes import Commands, Routes
+
+MAX_CONNECTIONS = 64  # one more pushes out the oldest, so idle clients cannot take every place
+MIN_TOKEN_LENGTH = 16
+_PROCESSOR_SHARE = 0.1
+_BURST_S = 0.003
+
+
+class _ThriftySelector(selectors.DefaultSelector):
+    """Sleeps off the time that its thread has used, so that no flood, valid or not, can crowd out the cycle."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._used_s = 0.0
+        self._paid_until_s = 0.0
+        self._turn = 0
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        now_s, used_s = time.monotonic(), time.thread_time()
+        credit_from_s = now_s - _BURST_S / _PROCESSOR_SHARE
+        self._paid_until_s = max(self._paid_until_s, credit_from_s) + (used_s - self._used_s) / _PROCESSOR_SHARE
+        self._used_s = used_s
+        if self._paid_until_s > now_s:
+            time.sleep(min(self._paid_until_s - now_s, 0.1))
+        ready = super().select(timeout)
+        self._turn += 1
+        return [ready[self._turn % len(ready)]] if ready else []
+
+
+class WebServer:
+    """Binds on entry, so that a busy port stops the daemon before it has written anything."""
+
+    def __init__(self, site: Site, board: Board, commands: Commands) -> None:
+        self._site = site
+        token = read_secret(site.http.token_file, site.http.token_env, "token")
+        if token is not None and len(token) < MIN_TOKEN_LENGTH:
+            raise ValueError(f"http: the token is too easy to guess. Use at least {MIN_TOKEN_LENGTH} characters.")
+        self._routes = Routes(board, commands, asyncio.get_running_loop(), token)
+        self._sockets: list[socket.socket] = []
+        self._loop = asyncio.SelectorEventLoop(_ThriftySelector())
+        self._stop = asyncio.Event()
+        self._thread = threading.Thread(target=self._run, name="web", daemon=True)
+        self.url: str | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            if self._site.http.enabled:
+                self._sockets.append(self._bind_port())
+            self._sockets.append(self._bind_control_socket())
+        except OSError:
+            for listener in self._sockets:
+                listener.close()
+            self._loop.close()
+            raise
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        (self._site.state_dir / SOCKET_NAME).unlink(missing_ok=True)
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join(0.2)
+
+    def _bind_port(self) -> socket.socket:
+        host, port = split_address(self._site.http.listen)
+        try:
+            listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except OSError as error:
+            raise OSError(
+                f'http.listen = "{self._site.http.listen}": {system_reason(error)}. '
+                "Choose another port, or stop the program that uses this one."
+            ) from None
+        self.url = f"http://{host_and_port(host, listener.getsockname()[1])}/"
+        return listener
+
+    def _bind_control_socket(self) -> socket.socket:
+        path = self._site.state_dir / SOCKET_NAME
+        path.unlink(missing_ok=True)  # left by a kill; we hold the folder's lock
+        listener = socket.socket(socket.AF_UNIX)
+        with socket_address(self._site.state_dir) as address:
+            listener.bind(address)
+        os.chmod(path, 0o660)  # before it listens, so nobody slips in
+        listener.listen()
+        return listener
+
+    def _run(self) -> None:
+        with contextlib.closing(self._loop):
+            self._loop.run_until_complete(self._serve())
+
+    async def _serve(self) -> None:
+        limits: dict[str, Any] = {"max_line_size": 2048, "max_field_size": 4096, "max_headers": 64}
+        # Each listener has places of its own, so a flood on the port cannot lock the operator out.
+        servers = [
+            web.Server(
+                self._routes.local if listener.family == socket.AF_UNIX else self._routes.remote,
+                access_log=None,
+                keepalive_timeout=10,
+                lingering_time=0,
+                read_bufsize=4096,
+                auto_decompress=False,
+                **limits,
+            )
+            for listener in self._sockets
+        ]
+        accepting = [asyncio.create_task(self._accept(*pair)) for pair in zip(self._sockets, servers, strict=True)]
+        await self._stop.wait()
+        for task in accepting:
+            task.cancel()
+        await asyncio.gather(*accepting, *(server.shutdown(0.01) for server in servers), return_exceptions=True)
+
+    async def _accept(self, listener: socket.socket, server: web.Server) -> None:
+        open_ones: list[asyncio.Transport] = []
+        listener.setblocking(False)
+        with listener:
+            while True:
+                try:
+                    connection, _ = await self._loop.sock_accept(listener)
+                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
+                    transport, _ = await self._loop.connect_accepted_socket(server, connection)
+                except OSError:
+                    await asyncio.sleep(0.1)
+                    continue
+                open_ones = [*(item for item in open_ones if not item.is_closing()), transport]
+                if len(open_ones) > MAX_CONNECTIONS:
+                    open_ones.pop(0).abort()
+                await asyncio.sleep(0)
