@@ -26,7 +26,7 @@ def command(
     trial = AxisTrial(load_site(site), axis, um)
     hold_s = parse_duration(hold, "--hold")
     print(
-        f"This moves axis {axis} by {um:+g} um at {trial.rule.max_rate_um_per_s:g} um/s, holds for {hold}, and returns.\n"
+        f"This moves axis {axis} by {um:+g} um at {trial.rule.max_rate_um_per_s:g} um/s, for {hold}, and back.\n"
         "Put a dial gauge between tool and workpiece, counting the way the calibration's gauge did, and zero it."
     )
     if not yes and not typer.confirm("Is the tool clear of the work, and may the axis move?"):

@@ -32,7 +32,9 @@ def command(
         period = period_s(history, start, end)
         columns = (column for _, stretch in history.stretches(*period) for column in stretch.columns)
         axes = list(dict.fromkeys(name for role, name, _ in columns if role == "written"))
-        tallies = dict.fromkeys(axes, (0, 0.0, 0.0))  # cycles, sum of squares, peak
+        tallies: dict[str, tuple[int, float, float]] = dict.fromkeys(
+            axes, (0, 0.0, 0.0)
+        )  # cycles, sum of squares, peak
         first_difference_s = None
 
         def rows() -> Iterator[list[Any]]:
