@@ -30,7 +30,7 @@ def record_run(scenario: Scenario, period_s: float = 60.0, name: str = "simulate
         raw = np.array([row[signal.name] for row in rows], dtype=float)
         broken = (raw == WIRE_BREAK) & (signal.unit == "degC")
         columns.append(Column(signal.name, signal.unit, np.where(broken, np.nan, raw * signal.scale)))
-    return Run(name, np.arange(len(rows)) * period_s, tuple(columns))
+    return Run(name, np.arange(len(rows), dtype=np.float64) * period_s, tuple(columns))
 
 
 def calibration_runs(count: int = 4, period_s: float = 60.0) -> list[Run]:

@@ -33,7 +33,8 @@ class Controller:
     def __init__(self, axes: Sequence[str], settings: ControllerSettings) -> None:
         self.axes, self._settings = tuple(axes), settings
         self.signals = controller_signals(axes)
-        self.registers: dict[str, float] = {signal.name: 0 for signal in self.signals} | {"enabled": 1}
+        self.registers: dict[str, float] = {signal.name: 0 for signal in self.signals}
+        self.registers["enabled"] = 1
         self._line_names = [f"{part}_{axis}" for part in ("offset", "slope", "reference") for axis in axes]
         self._line: list[float] = [0] * len(self._line_names)  # in counts, as last taken
         # Of what it took from the daemon: an outside check of the limit and the rate.

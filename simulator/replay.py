@@ -30,7 +30,7 @@ class ReplayedRun:
             raise RunError(f"{run.name} spans no time, so there is nothing to replay.")
         if len(model.inputs) > MOST_INPUTS:
             raise RunError(f"the model has {len(model.inputs)} inputs, and a replay serves {MOST_INPUTS}.")
-        self._rows_s = run.time_s - run.time_s[0]
+        self._rows_s: Array = run.time_s - run.time_s[0]
         self._row_by_row = cycle_s is None
         gaps_s = np.diff(np.unique(self._rows_s))
         self.cycle_s = cycle_s or float(np.clip(np.round(np.percentile(gaps_s, 90), 3), 0.001, 600))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..adapters.device import host_and_port
 from ..config.model_match import find_name
 from ..models import Model
 from ..recordings.csv_writer import replacing
@@ -82,7 +83,12 @@ def site_document(
 def _device(protocol: str, host: str, port: int) -> Table:
     # A simulator shares its cores with the daemon, and may be slower to answer than a PLC.
     if protocol == "opcua":
-        return {"protocol": "opcua", "url": f"opc.tcp://{host}:{port}", "security": "none", "timeout_s": 2.0}
+        return {
+            "protocol": "opcua",
+            "url": f"opc.tcp://{host_and_port(host, port)}",
+            "security": "none",
+            "timeout_s": 2.0,
+        }
     name = "modbus-tcp" if protocol == "modbus" else protocol
     gaps = {"max_gap": 32} if protocol == "modbus" else {}
     return {"protocol": name, "host": host, "port": port, "timeout_s": 2.0} | gaps

@@ -1,10 +1,10 @@
 """The port that clients reach. It relays to a server, and fails as a device does, whatever the protocol."""
 
 import asyncio
-import os
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from ...adapters.device import system_reason
 from ..signals import Link
 from . import LOOPBACK
 
@@ -24,9 +24,8 @@ class Port:
         try:
             self._listener = await asyncio.start_server(self._accept, host, number)
         except OSError as error:
-            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
             raise OSError(
-                f"cannot listen on {host}:{number} for {role}: {reason}. "
+                f"cannot listen on {host}:{number} for {role}: {system_reason(error)}. "
                 "Stop what is using the port, or choose another --port or --host."
             ) from None
         self.number = self._listener.sockets[0].getsockname()[1]

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Mapping
 
-from asyncua import Server, ua
+from asyncua import ua
+from asyncua.server.server import Server
 
 from ..register_map import NAMESPACE, RegisterMap
 from . import LOOPBACK
