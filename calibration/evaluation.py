@@ -94,9 +94,7 @@ def _run_to_dict(run: RunEvaluation) -> dict[str, Any]:
         "name": run.name,
         "rows": len(run.time_s),
         "rows_left_out": run.rows_left_out,
-        "left_out": [
-            {"target": item.column, "reason": item.kind, "rows": item.rows} for item in run.findings
-        ],
+        "left_out": [{"target": item.column, "reason": item.kind, "rows": item.rows} for item in run.findings],
         "rows_held": prediction.held_rows,
         "unused_inputs": [asdict(outage) for outage in prediction.outages],
         "out_of_range_rows": prediction.out_of_range_rows,

@@ -185,6 +185,4 @@ def _reference_row(estimator: Estimator, values: Array, run: Run) -> int:
     inputs = estimator.model.inputs
     names = [item.name for item, seen in zip(inputs, known.T, strict=True) if not seen.any()]
     cause = f"has no valid value of {', '.join(names)}" if names else "has no row with enough valid inputs"
-    raise RunError(
-        f"{run.name} {cause}, and the model cannot do without. See how it is read: thermcomp inspect."
-    )
+    raise RunError(f"{run.name} {cause}, and the model cannot do without. See how it is read: thermcomp inspect.")

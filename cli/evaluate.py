@@ -41,9 +41,7 @@ def command(
     every_s = None if probe_every is None else parse_duration(probe_every, "--probe-every")
     for kind in keep_rows or ():
         if kind not in GAUGE_FAULTS:
-            raise ValueError(
-                f"--keep-rows {kind!r} is no gauge fault. Use one of: {', '.join(GAUGE_FAULTS)}."
-            )
+            raise ValueError(f"--keep-rows {kind!r} is no gauge fault. Use one of: {', '.join(GAUGE_FAULTS)}.")
     loaded = load_model(model)
     logs = read_runs(runs, options)
     with row_progress("Evaluating", sum(len(log.time_s) for log in logs)) as progress:
@@ -58,6 +56,11 @@ def command(
     for run in evaluation.runs:
         for warning in run.prediction.warnings:
             print(f"warning: {run.name}: {warning}", file=sys.stderr)
+    if report:
+        from ..calibration.report import write_evaluation_report
+
+        write_evaluation_report(evaluation, report, inputs=[model, *runs])
+        print(f"Wrote the report to {report}", file=sys.stderr)
     print(json.dumps(evaluation.to_dict(), indent=1, allow_nan=False) if as_json else _table(evaluation))
 
 

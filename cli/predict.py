@@ -18,9 +18,7 @@ def command(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")],
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A log, or a folder of files from one test.")],
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the prediction.")],
-    band: Annotated[
-        bool, typer.Option("--band", help="Add half the width of each target's 90 % band, in µm.")
-    ] = False,
+    band: Annotated[bool, typer.Option("--band", help="Add half the width of each target's 90 % band, in µm.")] = False,
     *,
     options: "ReadOptions",
 ) -> None:

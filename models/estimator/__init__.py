@@ -1,5 +1,8 @@
 """All that needs only the model file: the model, its sensor checks, its band and what probes teach it."""
 
-from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
+from .estimator import Estimate, Estimator
+from .learning import ProbeResult
+from .safeguards import read_safeguards
+from .state import EstimatorState
 
-__all__ = ["Estimate", "Estimator", "EstimatorState", "ProbeResult"]
+__all__ = ["Estimate", "Estimator", "EstimatorState", "ProbeResult", "read_safeguards"]

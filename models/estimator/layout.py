@@ -1,0 +1,89 @@
+"""A model and its safeguards, arranged once into the arrays that the estimator works with."""
+
+import numpy as np
+
+from ..family import Array
+from ..model import Model
+from .agreement import Mask
+from .learning import Learning
+from .ranges import level_ranges, rise_ranges
+from .safeguards import Residual, read_safeguards
+from .sensor_checks import SensorChecks, Watch
+
+_LEFT_OUT = 2.0  # a stand-in's variance on new runs, over that on the runs it was fitted on
+
+
+class Layout:
+    def __init__(self, model: Model) -> None:
+        safeguards = read_safeguards(model)
+        sensors = safeguards.sensors
+        self.model = model
+        self.names = [item.name for item in model.inputs]
+        column = {name: index for index, name in enumerate(self.names)}
+        kinds = np.array([item.kind for item in model.inputs], dtype=str)
+        self.is_load, self.is_temperature = kinds == "load", kinds == "temperature"
+        self.levels, self.rises = level_ranges(model.inputs), rise_ranges(model.inputs)
+
+        # The columns of the checked sensors, and of the loads that help to stand in for them.
+        self.sensors = np.array([column[s.name] for s in sensors.limits] if sensors else [], dtype=np.intp)
+        self.loads = np.array([column[name] for name in sensors.loads] if sensors else [], dtype=np.intp)
+        self.checks = SensorChecks(sensors, self.levels[self.sensors]) if sensors else None
+        self.is_checked = np.isin(np.arange(len(column)), self.sensors)
+
+        # (3, targets, inputs): what the error, the constant and the slope cannot do without.
+        self.needs = np.zeros((3, len(model.targets), len(column)), dtype=bool)
+        for part in model.parts:
+            read = [item.name for item in part.term.inputs] + ([part.along.position] if part.along else [])
+            for name in part.outputs:
+                self.needs[:, model.targets.index(name), [column[item] for item in read]] = True
+        for index, name in enumerate(model.targets):
+            if model.line_obstacle(name) is None:
+                self.needs[1:, index, kinds == "position"] = False
+
+        residuals = [safeguards.targets.get(name, Residual()) for name in model.targets]
+        patterns = np.zeros((len(sensors.patterns) if sensors else 0, len(column)))
+        if sensors and sensors.patterns:
+            patterns[:, self.sensors] = sensors.patterns
+        self.learning = Learning(model.targets, residuals, patterns)
+        self.no_doubt = np.zeros(len(residuals))
+        none = [0.0] * len(self.sensors)
+        self._sensitivity = np.array([r.sensitivity_um_per_k or none for r in residuals])
+        self._hold_above_um2 = np.array([r.hold_above_um**2 for r in residuals])
+
+    def lagged_loads(self, recent: Array) -> Array:
+        return recent[:, self.loads].T.ravel()
+
+    def stand_ins(self, watch: Watch, recent: Array) -> tuple[np.ndarray, Array, Array]:
+        """The unused sensors' columns, and their values as `constant + weights @ values`."""
+        assert self.checks
+        witnesses, count = self.checks.agreement.among(watch.trusted), len(self.sensors)
+        weights = np.zeros((len(witnesses.unused), len(self.names)))
+        weights[:, self.sensors] = witnesses.stand_in_weights[:, :count]
+        features = np.concatenate([np.zeros(count), self.lagged_loads(recent)])
+        constant = watch.usual[witnesses.unused] + witnesses.stand_in_weights @ (features - watch.usual)
+        return self.sensors[witnesses.unused], constant, weights
+
+    def filled(self, values: Array, watch: Watch | None, recent: Array) -> Array:
+        """Finite `values`, with stand-ins for the sensors that are not trusted."""
+        if watch is None or watch.trusted.all():
+            return values
+        columns, constant, weights = self.stand_ins(watch, recent)
+        values = values.copy()
+        values[columns] = constant + weights @ values
+        return values
+
+    def doubt_um2(self, trusted: Mask) -> Array:
+        """The variance that stand-ins add to each target."""
+        assert self.checks
+        witnesses = self.checks.agreement.among(trusted)
+        gains = self._sensitivity[:, witnesses.unused]
+        return _LEFT_OUT * ((gains @ witnesses.stand_in_doubt_k2) * gains).sum(axis=1)
+
+    def held(self, lost: Mask, trusted: Mask | None) -> Mask:
+        """(3, targets): whether too much is gone to give the error, the constant and the slope."""
+        gone = lost & ~self.is_checked
+        if trusted is None:
+            return (self.needs & gone).any(axis=2)
+        if 2 * trusted.sum() < len(trusted):  # the rest could no longer outvote a liar
+            gone[self.sensors] = ~trusted
+        return (self.needs & gone).any(axis=2) | (self.doubt_um2(trusted) > self._hold_above_um2)
