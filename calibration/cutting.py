@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Input, Model, ModelError, Series
+from ..models import Array, Input, Model, ModelError, Series
+from ..models.combination import add_models
 from ..recordings import Column, Run
 from .evaluation import RunEvaluation, evaluate
 from .gauges import GAUGE_FAULTS
 from .inputs import choose_inputs
-from .metrics import mean_score
 from .options import FitOptions
 from .pipeline import fit
 from .prediction import input_values
+from .provenance import WORTHWHILE, finish
 from .result import Comparison, FitResult, LeftOut
 from .sensor_faults import fill_gaps
 
@@ -55,19 +56,25 @@ def add_cutting_term(
     fits = [fit(residues, targets, progress=progress, **asdict(one)) for one in _trials(residues, targets, options)]
     term = min(fits, key=lambda one: sum(score.rmse_um for name in targets if (score := one.accuracy(name))))
 
-    model = _joined(air_model, term.model)
-    by_name = {scored.name: (run, scored) for run, scored in zip(runs, in_air, strict=True)}
+    read = tuple(item for item in term.model.inputs if item.name in _sources(term.model))
+    model = add_models([air_model, replace(term.model, inputs=read, estimator={})])
+    by_name = {run.name: (run, scored) for run, scored in zip(runs, in_air, strict=True)}
     left_out = tuple(_whole_error(one, term.model.targets, by_name[one.name][1]) for one in term.left_out)
+    series = tuple(_series(model, by_name[one.name][0], one) for one in left_out)
+    inputs = tuple(_widened(item, column, series) for column, item in enumerate(model.inputs))
     notes = [f"{scored.name}: {note}" for scored in in_air for note in scored.notes]
-    return FitResult(
-        model,
-        tuple(_series(model, by_name[one.name][0], one) for one in left_out),
-        left_out,
-        f"{term.method} {_METHOD}",
-        findings=(*(finding for scored in in_air for finding in scored.findings), *term.findings),
-        comparison=_comparison(term, fits, in_air),
-        notes=(*notes, *term.notes),
-        warnings=(*term.warnings, *([_POWER_ALONE] if len(term.model.inputs) == 1 else [])),
+    origin = {key: value for key, value in term.model.origin.items() if key != "options"}
+    return finish(
+        FitResult(
+            replace(model, inputs=inputs, origin={**origin, "added_to": air_model.origin}),
+            series,
+            left_out,
+            f"{term.method} {_METHOD}",
+            findings=(*(finding for scored in in_air for finding in scored.findings), *term.findings),
+            comparison=_comparison(term, fits),
+            notes=(*notes, *term.notes),
+            warnings=_warnings(term),
+        )
     )
 
 
@@ -112,25 +119,6 @@ def _trials(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
     return [replace(options, inputs=names, loads=names, temperatures=()) for names in choices]
 
 
-def _joined(air_model: Model, term: Model) -> Model:
-    used = {item.name for part in term.parts for item in part.term.inputs}
-    inputs = {item.name: item for item in air_model.inputs}
-    for item in term.inputs:
-        if item.name in used:
-            inputs[item.name] = _shared_input(inputs[item.name], item) if item.name in inputs else item
-    origin = {**term.origin, "added_to": dict(air_model.origin)}
-    return Model(tuple(inputs.values()), air_model.targets, air_model.parts + term.parts, air_model.estimator, origin)
-
-
-def _shared_input(in_air: Input, cutting: Input) -> Input:
-    if in_air.kind != cutting.kind or (in_air.unit and cutting.unit and in_air.unit != cutting.unit):
-        raise ModelError(
-            f"{in_air.name!r} is a {in_air.kind} in {in_air.unit or 'no unit'} to the model given to --add-to, but a "
-            f"{cutting.kind} in {cutting.unit or 'no unit'} in these runs. Log it the same way in both."
-        )
-    return in_air
-
-
 def _whole_error(residue: LeftOut, fitted: Sequence[str], in_air: RunEvaluation) -> LeftOut:
     """A left-out run of the residue, with the air-cutting model's prediction put back."""
     first = int(np.searchsorted(in_air.time_s, residue.time_s[0]))
@@ -148,20 +136,42 @@ def _series(model: Model, run: Run, left_out: LeftOut) -> Series:
     return Series(run.name, left_out.time_s, values, left_out.measured_um)
 
 
-def _comparison(best: FitResult, fits: Sequence[FitResult], in_air: Sequence[RunEvaluation]) -> tuple[Comparison, ...]:
-    alone = [
-        Comparison(name, "air-cutting model alone", {}, score.rmse_um)
-        for name in best.model.targets
-        if (score := mean_score([run.score(run.prediction.targets.index(name)) for run in in_air]))
-    ]
+def _widened(item: Input, column: int, series: Sequence[Series]) -> Input:
+    """The sum has been fitted on the air-cutting runs and on these."""
+
+    def span(ends: tuple[float, float] | None, values: list[Array]) -> tuple[float, float] | None:
+        if ends is None or item.kind == "position":
+            return ends
+        joined = np.concatenate([ends, *values])
+        return round(float(joined.min()), 6), round(float(joined.max()), 6)
+
+    levels = [run.values[:, column] for run in series]
+    rises = [values - values[0] for values in levels]
+    return replace(item, range=span(item.range, levels), rise_range=span(item.rise_range, rises))
+
+
+def _sources(term: Model) -> list[str]:
+    return list(dict.fromkeys(item.name for part in term.parts for item in part.term.inputs))
+
+
+def _comparison(best: FitResult, fits: Sequence[FitResult]) -> tuple[Comparison, ...]:
+    """To a residue, no compensation is the air-cutting model by itself."""
+    alone = [replace(item, family="air-cutting model alone") for item in best.comparison if item.family == "none"]
     with_term = [
-        replace(
-            item,
-            settings={"sources": [source.name for source in one.model.inputs], **item.settings},
-            chosen=item.chosen and one is best,
-        )
+        replace(item, settings={**item.settings, "sources": _sources(one.model)}, chosen=item.chosen and one is best)
         for one in fits
         for item in one.comparison
-        if item.family == "heat-sources"
+        if item.family != "none"
     ]
     return (*alone, *with_term)
+
+
+def _warnings(term: FitResult) -> tuple[str, ...]:
+    warnings = [
+        f"{name}: on left-out data the cutting term gains little or nothing: {after.rmse_um:.2f} µm RMSE with it and "
+        f"{before.rmse_um:.2f} µm without. Keep the air-cutting model, or record runs with heavier cuts."
+        for name in term.model.targets
+        if (after := term.accuracy(name)) and (before := term.uncompensated(name))
+        if after.rmse_um >= WORTHWHILE * before.rmse_um
+    ]
+    return (*warnings, *([_POWER_ALONE] if len(_sources(term.model)) == 1 else []))

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ...models import Array
 from .markup import Html, join, number, tag
 
-WIDTH, HEIGHT = 440, 250
+WIDTH, HEIGHT = 440, 232
 _LEFT, _RIGHT = 52, 432
-_ERROR, _RESIDUAL = (6, 142), (156, 216)  # top and bottom of the two panels
+_ERROR, _RESIDUAL = (6, 128), (140, 200)  # top and bottom of the two panels
 _BUCKETS = 190  # two pixels each
 _FINE = 5  # path coordinates are whole fifths of a pixel
 _MOST_DOTS = 80

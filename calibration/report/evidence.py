@@ -13,12 +13,7 @@ from .markup import Html, bar, bullets, facts, join, name, names, number, table,
 def family_comparison(comparison: Sequence[Comparison]) -> Html:
     if not comparison:
         return tag("p", "No other family or setting was tried.")
-    parts = [
-        tag(
-            "p",
-            "Mean RMSE over the left-out runs. Of candidates that do equally well, the simpler is chosen.",
-        )
-    ]
+    parts = [tag("p", "Mean RMSE on left-out data. Only a clear gain displaces a simpler or the usual choice.")]
     for target in dict.fromkeys(item.target for item in comparison):
         own = sorted((item for item in comparison if item.target == target), key=lambda item: item.rmse_um)
         largest_um = max(item.rmse_um for item in own)
@@ -93,7 +88,18 @@ def _span(ends: tuple[float, float] | None) -> str:
     return "–" if ends is None else f"{number(ends[0])} to {number(ends[1])}"
 
 
+def fitted_runs(origin: Any) -> list[Any]:
+    """Every run named in a model's origin, which may hold the origins of the models that it is the sum of."""
+    if isinstance(origin, list | tuple):
+        return [run for item in origin for run in fitted_runs(item)]
+    if not isinstance(origin, Mapping):
+        return []
+    own = origin.get("runs")
+    return [*(own if isinstance(own, list | tuple) else ()), *fitted_runs(list(origin.values()))]
+
+
 def fingerprint(model: Model) -> str:
+    """The SHA-256 of the model's file, as thermcomp writes it."""
     return hashlib.sha256(model_to_json(model).encode("utf-8", "replace")).hexdigest()
 
 

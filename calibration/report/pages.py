@@ -43,6 +43,8 @@ def write_evaluation_report(evaluation: Evaluation, path: str | Path, inputs: It
         [run.prediction.band_um for run in runs],
     )
     warnings = [f"{run.name}: {warning}" for run in runs for warning in run.prediction.warnings]
+    if seen := [run.name for run in runs if run.name in evidence.fitted_runs(model.origin)]:
+        warnings.insert(0, f"The model was fitted on runs of these names, which flatters it: {', '.join(seen)}.")
     findings = [finding for run in runs for finding in run.findings]
     sections = {
         "Result": _result(traces, _evaluation_method(evaluation), warnings),
