@@ -157,13 +157,19 @@ class MqttDevice:
 
     async def _serve(self, connection: _Connection) -> None:
         """Returns when the device is closing and the outbox is empty."""
-        tasks = [start(self._subscribe_and_send(connection)), start(_until_lost(connection))]
+        tasks = [start(job(connection)) for job in (self._subscribe_and_send, self._check_link, _until_lost)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         finally:
             for task in tasks:
                 task.cancel()
+
+    async def _check_link(self, connection: _Connection) -> None:
+        """The library's own keepalive is content with any bytes, even those of a packet that never ends."""
+        while True:
+            await asyncio.sleep(self._settings.keepalive_s)
+            await within(self._settings.keepalive_s, connection.unsubscribe(f"{self._settings.topic_prefix}/ping"))
 
     async def _subscribe_and_send(self, connection: _Connection) -> None:
         timeout_s = self._settings.keepalive_s

@@ -39,6 +39,12 @@ class _Client(Client):
         self.application_uri = self.product_uri = "urn:thermcomp"
         self.session_timeout = SESSION_TIMEOUT_MS
         self.max_messagesize = MAX_MESSAGE_BYTES
+        self.opening_channel = False
+
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        self.opening_channel = True
+        await super().open_secure_channel(renew)
+        self.opening_channel = False
 
     async def connect_socket(self) -> None:
         async with asyncio.timeout(self._reply_timeout_s):
@@ -78,11 +84,13 @@ class Session:
             client.uaclient.set_security(client.security_policy)
         try:
             await client.connect()
-        except ua.UaStatusCodeError as error:
-            status = ua.StatusCode(error.code).name
+        except Exception as error:
+            status = ua.StatusCode(error.code).name if isinstance(error, ua.UaStatusCodeError) else "no reason given"
             if status.startswith(_REFUSED_LOGIN):
                 raise ValueError(f"the login was refused ({status}). Check username and the password") from None
-            if identity and status.startswith(_REFUSED_CERTIFICATE):
+            # Some servers say why; others hang up, or answer in a way that the library cannot read.
+            unexplained = client.opening_channel and not isinstance(error, TimeoutError | ua.UaStatusCodeError)
+            if identity and (unexplained or status.startswith(_REFUSED_CERTIFICATE)):
                 raise ValueError(
                     f"the server refused our certificate ({status}). "
                     f"Trust {identity.path} on the controller, and check its clock"

@@ -53,6 +53,7 @@ async function main() {
     hostname: "127.0.0.1",
     defaultSecureTokenLifetime: options.channel_lifetime_ms,
     maxConnectionsPerEndpoint: 100,
+    securityModes: options.plain === false ? [ua.MessageSecurityMode.SignAndEncrypt] : undefined,
     serverCertificateManager: certificates("server", false),
     userCertificateManager: certificates("users", false),
     userManager: { isValidUser: (user, password) => user === "operator" && password === options.password },
