@@ -35,6 +35,10 @@ def typical_step_s(time_s: Floats) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
+def _newest_first(steps: Floats) -> bool:
+    return bool((steps < 0).sum() > (steps > 0).sum())
+
+
 def settle_dates(stamps: Stamps, options: ReadOptions, example: str) -> CalendarTime:
     """Takes the order of day and month in which the log makes sense, and asks where several do and differ."""
     valid = {order: int(np.isfinite(dates).sum()) for order, dates in stamps.dates_s.items()}
@@ -102,7 +106,7 @@ def steady(local_s: Floats, zone: str | None, *, dated: bool = True) -> Calendar
         return CalendarTime(to_utc(local_s, zone))
     rows = np.flatnonzero(np.isfinite(local_s))
     steps, usual_s = np.diff(local_s[rows]), typical_step_s(local_s)
-    if np.median(steps[:1000]) < 0 if len(steps) else True:
+    if _newest_first(steps):
         return CalendarTime(local_s)
     slack_s = min(max(2 * usual_s, 60), 1800) if usual_s < _HOUR_S else 1
     notes, result = [], local_s.copy()
@@ -135,16 +139,16 @@ def unwrap(time_s: Floats, *, minutes_first: bool) -> tuple[Floats, list[str]]:
     """Times with no date start again at midnight; some do so at one o'clock, or every hour."""
     rows = np.flatnonzero(np.isfinite(time_s))
     times, notes = time_s[rows], []
-    steps, usual_s = np.diff(times), typical_step_s(time_s)
+    steps = np.diff(times)
     if not (steps < 0).any() or times.max() > DAY_S:
         return time_s, notes
-    if np.median(steps) < 0:  # newest first
+    if _newest_first(steps) and len(steps) > 1:
         result, notes = unwrap(time_s[::-1], minutes_first=minutes_first)
         return result[::-1], notes
     turn_s, what = DAY_S, "midnight"
     if minutes_first and times.max() < _HOUR_S:
         turn_s, what = _HOUR_S, "the full hour"
-    elif times.min() >= _HOUR_S and times.max() < 13 * _HOUR_S and (np.abs(steps + DAY_S / 2) < 3 * usual_s).any():
+    elif times.min() >= _HOUR_S and times.max() < 13 * _HOUR_S and steps.min() < -11 * _HOUR_S:
         turn_s, what = DAY_S / 2, "one o'clock on a 12-hour clock"
     wraps = steps < -turn_s / 2
     result = time_s.copy()

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .cells import COMMA_NUMBER, GROUPING, NO_READING, POINT_NUMBER
+from .cells import COMMA_NUMBER, NO_READING, POINT_NUMBER, RESPELLINGS
 from .run import RunError
 from .units import known_unit
 
@@ -63,12 +63,10 @@ def to_numbers(cells: pl.Series, chosen: str | None, usual: str | None) -> Numbe
 
 
 def _tidy(cells: pl.Series) -> pl.Series:
-    text = cells.str.strip_chars().str.strip_chars_start("'").str.replace("−", "-", literal=True)
-    return (
-        text.str.replace(r"^([-+]) +", "${1}")
-        .str.replace_all(GROUPING, "${1}${2}")
-        .str.replace_all(GROUPING, "${1}${2}")
-    )
+    text = cells.str.normalize("NFKC").str.strip_chars()
+    for pattern, replacement in RESPELLINGS:
+        text = text.str.replace_all(pattern, replacement)
+    return text
 
 
 def _without_unit(text: pl.Series) -> tuple[pl.Series, str]:

@@ -1,6 +1,7 @@
 """What one cell holds, as far as is needed to find the table in a file."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -10,18 +11,28 @@ NUMBER, STAMP, TEXT, BLANK = "N", "S", "T", "-"
 
 # These patterns are also run by polars, so they use no look-around.
 NO_READING = (
-    r"(?i)^(?:[-+*?#_.–—<>=x ]*|[-+]?(?:nan|inf(?:inity)?|∞|f{4,}|1\.#[a-z]+\d*)|#[a-z/0!?]+|n[./ ]?a\.?|null|none|nat|nil"
+    r"(?i)^(?:[-+*?#_.–—<>=x ]*|[-+]?(?:nan|inf(?:inity)?|∞|f{4,}|1\.#[a-z]+\d*)|#(?:n/a|nv|null!|div/0!|value!|wert!|ref!|name\?|num!|zahl!)|n[./ ]?a\.?|null|none|nat|nil"
     r"|[-+]? ?(?:burn[ _-]?out|open(?:[ _-]?(?:t/?c|circuit|sensor))?|otc|over(?:[ _-]?(?:range|load|flow))?|ovld|ovr"
     r"|under(?:[ _-]?(?:range|flow))?|o\.?l\.?|err(?:or)?\.? ?\d*|invalid|fault|fail(?:ed)?|bad|skip|missing|no ?data"
     r"|unavailable|break|short|disconnected|断线|斷線|断線))$"
 )
 POINT_NUMBER = r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?$"
 COMMA_NUMBER = r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?$"
-GROUPING = r"(\d)[ '’\x{a0}\x{202f}\x{2009}](\d{3})"
+_GROUPED = (r"(\d)[ '’](\d{3})", "${1}${2}")
+# Other ways to write a number: as a spreadsheet's text, with another minus sign, or with its thousands set apart.
+RESPELLINGS = (
+    (r"^(?:'|=\")([^\"]*)\"?$", "${1}"),
+    (r"^(?:[−–]|- +)([\d.,])", "-${1}"),
+    (r"^\+ +", ""),
+    (r"^\(([\d.,]+)\)$", "-${1}"),
+    (r"^([\d.,]+)-$", "-${1}"),
+    _GROUPED,
+    _GROUPED,
+)
 
 _NO_READING, _POINT, _COMMA = map(re.compile, (NO_READING, POINT_NUMBER, COMMA_NUMBER))
-_GROUPING = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3})")
-_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d)\s*([^\d\s.,].*)")
+_RESPELLINGS = [(re.compile(old), re.sub(r"\$\{(\d)\}", r"\\g<\1>", new)) for old, new in RESPELLINGS]
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d)\s*([^\d\s.,(\[].*)")
 _MONTH = r"[^\W\d_]{3,10}\.?"
 _DATE = (
     rf"\d{{1,4}}(?:[-/.年년] ?)\d\d?(?:[-/.月월] ?)\d{{1,4}}[日일.]?|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2,4}}"
@@ -31,15 +42,17 @@ _TIME = r"\d+(?::\d\d?){1,2}(?:[.,:]\d+)?|\d\d?[h時时]\d\d?[m分](?:\d\d?[s秒
 _EXTRA = r"(?:[ap]\.? ?m\.?|[上下]午|午[前後]|오[전후]|dop\.|odp\.|z|utc|gmt|[a-z]{1,3}[sd]?t|[-+]\d\d?:?\d*|[ ,])"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )?"
 _STAMP = re.compile(
-    rf"(?i)'?(?:{_WEEKDAY}(?:{_DATE})(?:[t_@:-]?{_EXTRA}{{0,4}}(?:{_TIME}|\d\d[.-]\d\d[.-]\d\d(?:[.,]\d+)?){_EXTRA}{{0,5}})?"
+    rf"(?i)'?(?:{_WEEKDAY}(?:{_DATE})(?:[t_@:-]?{_EXTRA}{{0,4}}(?:{_TIME}|\d\d?[.-]\d\d[.-]\d\d(?:[.,]\d+)?){_EXTRA}{{0,5}})?"
     rf"|(?:\d+ ?(?:d|days?,?|\.) ?|\d{{8}}[t _-])?{_EXTRA}{{0,2}}(?:{_TIME}){_EXTRA}{{0,5}}(?:{_DATE})?"
     rf"|\d{{8}}[t _-]\d{{6}}(?:\.\d+)?z?|{_WEEKDAY}{_MONTH} +\d\d? (?:{_TIME}){_EXTRA}{{1,3}}\d{{4}})"
 )
 
 
 def _bare(cell: str) -> str:
-    text = _GROUPING.sub("", cell.strip().lstrip("'").replace("−", "-"))
-    return re.sub(r"^([-+]) +", r"\1", text)
+    text = unicodedata.normalize("NFKC", cell).strip()
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text
 
 
 @lru_cache(maxsize=4096)
@@ -72,6 +85,6 @@ def decimal_signs(cells: Iterable[str]) -> set[str]:
 
 
 def is_comment(first_cell: str) -> bool:
-    return (
-        first_cell.lstrip().startswith(("#", "//", "%", "!")) and kind(first_cell.strip("# ") and first_cell) != BLANK
-    )
+    """`#` alone heads a column of row numbers, and `#N/A` is a missing value."""
+    text = first_cell.strip()
+    return text.startswith(("#", "//", "%", "!")) and not _NO_READING.match(text)

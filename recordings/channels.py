@@ -127,7 +127,7 @@ def _why_not_measured(channel: _Channel, position: int) -> str:
         return "alarms or events"
     steps = np.diff(present)
     counts_rows = len(present) > 2 and present[0] in (0, 1) and (steps == 1).all()
-    rises = named_counter and (len(present) < 2 or (steps > 0).mean() > 0.9 or fold(text) == "id")
+    rises = named_counter and fold(text) != "n" and (len(present) < 2 or (steps > 0).mean() > 0.9 or fold(text) == "id")
     return "a counter" if counts_rows or rises else ""
 
 

@@ -81,7 +81,8 @@ def _own_clock(table: Table, options: ReadOptions) -> Clock:
             else _counted_clock(table, field, options)
         )
     numeric = [field for field in table.fields if field not in stamped]
-    named = [field for field in numeric if is_clock_name(field.heading.text) and _mostly_rises(table, field, options)]
+    named = [field for field in numeric if is_clock_name(field.heading.text)]
+    named = [field for field in named if _mostly_rises(table, field, options)] or ([] if stamped else named)
     with_unit = [field for field in named if _unit_of(field)]
     if with_unit and not (stamped and _is_fraction_of_second(table, with_unit[0], options)):
         clock = _counted_clock(table, with_unit[0], options)

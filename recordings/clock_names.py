@@ -2,6 +2,7 @@
 
 import re
 
+from .cells import NUMBER, kind
 from .units import NO_UNIT, SECONDS, Unit, fold, known_unit, split_heading
 
 _TIME = (
@@ -33,8 +34,8 @@ def split_clock_heading(heading: str) -> tuple[str, Unit]:
 def is_clock_name(heading: str) -> bool:
     name, unit = split_clock_heading(heading)
     timed = unit.name in SECONDS
-    if name in ("t", "", "dt", "ts"):
-        return timed and name != "dt"
+    if name in ("t", "", "ts"):
+        return timed and kind(heading) != NUMBER
     return bool(_CLOCK.fullmatch(name)) and name != "data" and (timed or not unit.name)
 
 

@@ -37,10 +37,15 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
     codec = codec or (_named(encoding) if encoding else _wide(data[:_HEAD_BYTES]))
     guessed = codec is None and not _is_utf8(data)
     codec = codec or (_code_page(data) if guessed else "utf-8")
-    if codec != "utf-8" or encoding:
+    if codec != "utf-8" or encoding or guessed:
         try:
             # Not final: a logger that lost power may have stopped inside a character.
-            data = codecs.getincrementaldecoder(codec)().decode(data).lstrip("\ufeff").encode()
+            data = (
+                codecs.getincrementaldecoder(codec)("replace" if guessed else "strict")
+                .decode(data)
+                .lstrip("\ufeff")
+                .encode()
+            )
         except UnicodeError as error:
             raise RunError(
                 f"the text is not valid {codec} ({error}). Save it as UTF-8, or give the right --encoding."
@@ -89,6 +94,11 @@ def _code_page(data: bytes) -> str:
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = b"\n".join(line for line in data[start : start + _HEAD_BYTES].splitlines() if not line.isascii())
     scores = {}
+    as_utf8 = data[: start + _HEAD_BYTES].decode(errors="replace")
+    if len(re.findall("[\xa0-\xffμ\u2100-\u9fff]", as_utf8)) >= 2 * as_utf8.count("\ufffd") or re.search(
+        "°[CF]|[µμ]m", as_utf8
+    ):
+        return "utf-8"  # with a stray byte
     for codec in (*_ONE_BYTE_PAGES, *_EVERYDAY):
         try:
             text = codecs.getincrementaldecoder(codec)().decode(sample[:4096])

@@ -66,7 +66,7 @@ def _head_lines(data: bytes) -> list[str]:
         widest = max(lines[: limits.LINES_ABOVE_DATA], key=len)
         limits.check(longest, limits.LINE_BYTES, "or more bytes in one line", "Export fewer columns.")
         bare = re.sub(rb'"[^"]*"', b"", widest)
-        between = bare.count(b"\t") or bare.count(b";") or bare.count(b",")
+        between = bare.count(b"\t") or bare.count(b";") or bare.count(b",") or len(bare.split()) - 1
         limits.check(between + 1, limits.COLUMNS, "columns")
     if len(data) > _HEAD_BYTES or len(lines) > limits.LINES_ABOVE_DATA + SAMPLE_ROWS:
         lines.pop()

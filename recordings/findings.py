@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .run import Column, Run
 
 _STILL_S = 900.0
-_JUMP_K = 5.0
+_JUMP_K = 3.0
 _PLAUSIBLE_C = (-20.0, 200.0)
 
 
@@ -84,6 +84,8 @@ def _of_column(column: Column, rows: NDArray[np.intp], time_s: NDArray[np.float6
         yield "has no reading at all: an open sensor or an unused channel"
         return
     values, times = column.values[rows], time_s[rows]
+    if column.unit == "degC" and not _PLAUSIBLE_C[0] <= values.min() <= values.max() <= _PLAUSIBLE_C[1]:
+        yield f"spans {values.min():.6g} to {values.max():.6g} °C, which is unlikely on a machine tool (--missing)"
     if len(rows) < 10:
         return
     if timed and time_s[-1] - times[-1] > max(5 * np.median(np.diff(times)), (time_s[-1] - time_s[0]) / 20):
@@ -97,8 +99,6 @@ def _of_column(column: Column, rows: NDArray[np.intp], time_s: NDArray[np.float6
     is_stepped = column.unit not in ("degC", "um") and (np.mean(values == 0) > 0.02 or np.ptp(values) > 300)
     if column.unit not in ("", "degC", "um", "mm") or (is_stepped and len(np.unique(values[:5000])) < 50):
         return
-    if column.unit == "degC" and not _PLAUSIBLE_C[0] <= values.min() <= values.max() <= _PLAUSIBLE_C[1]:
-        yield f"spans {values.min():.6g} to {values.max():.6g} °C, which is unlikely on a machine tool (--missing)"
     if not column.unit and 55 < values[0] < 100 and 50 < values.min() < values.max() < 220:
         yield f"starts at {values[0]:.4g}, as if it were in °F (--column-unit)"
     if not column.unit and 270 < values.min() < values.max() < 400:
@@ -110,7 +110,7 @@ def _of_column(column: Column, rows: NDArray[np.intp], time_s: NDArray[np.float6
     edges = np.concatenate([[-1], changes, [len(values) - 1]])
     longest = int(np.argmax(np.diff(edges)))
     start, end = edges[longest] + 1, edges[longest + 1]
-    lively = len(changes) > 0.5 * (len(values) - (end - start))
+    lively = len(changes) > 0.3 * (len(values) - (end - start))
     if lively and end - start >= 20 and (not timed or times[end] - times[start] > _STILL_S):
         how_long = duration(times[end] - times[start]) if timed else f"{end - start + 1:,} rows"
         yield f"stands at {values[start]:.6g} for {how_long} from row {rows[start] + 1:,}: it may be frozen"

@@ -13,6 +13,7 @@ from .units import SECONDS, fold, known_unit, split_heading
 _UNIT_LABEL = re.compile(r"(y_)?units?(_label)?|einheit(en)?|unités?|unidad|单位|單位|単位")
 _NAME_LABEL = re.compile(r"tag|tag ?comment|(signal|channel)?name|label")
 _CHANNEL_LABEL = re.compile(r"ch|chan(nel)?|ch(annel)?no")
+_ROW_LABEL = re.compile(f"{_UNIT_LABEL.pattern}|{_NAME_LABEL.pattern}|{_CHANNEL_LABEL.pattern}|chid|type|kind|mode")
 _STATISTIC = re.compile(r"min|max|avg|ave|average|mean|smp|inst|last|tot|std|rms|meas|count")
 _INTERVAL = re.compile(
     r"(?i)(?:sampl\w*|scan|log\w*|record\w*|storage|meas\w*|time)?[ _]?(?:interval+|period|rate)\b[^\w\n]*"
@@ -20,10 +21,14 @@ _INTERVAL = re.compile(
 )
 
 
-def _label(row: list[str], shape: str) -> str:
-    """Some loggers say in a row's first cell what the row holds."""
-    first = next((cell for cell in row[: max(1, shape.find(NUMBER))] if cell.strip()), "")
-    return fold(first).strip(".:#[]")
+def _label_at(row: list[str], shape: str) -> int:
+    """Some loggers say what a header row holds, in a cell above the clock."""
+    return next((i for i, cell in enumerate(row[: shape.find(NUMBER) + 1]) if cell), 0)
+
+
+def _is_labelled(row: list[str], shape: str, label: re.Pattern[str]) -> bool:
+    at = _label_at(row, shape)
+    return shape[at : at + 1] != TEXT and bool(label.fullmatch(fold(row[at]).strip(".:#[]")))
 
 
 def _tidy(row: list[str], width: int) -> list[str]:
@@ -34,11 +39,7 @@ def _tidy(row: list[str], width: int) -> list[str]:
     return cells + [""] * (width - len(cells))
 
 
-def _holds_units(row: list[str], shape: str, alone: bool) -> bool:
-    if alone:
-        return False
-    if _UNIT_LABEL.fullmatch(_label(row, shape)):
-        return True
+def _holds_units(row: list[str], shape: str) -> bool:
     cells = [c for c, usual in zip(row, shape, strict=False) if usual == NUMBER and kind(c) != BLANK]
     units = [c for c in cells if known_unit(c) or re.fullmatch(r"\[.*\]|\(.*\)", c)]
     letters = len(set(cells)) == len(cells) and all(len(c) == 1 for c in units)  # channels A, B, C
@@ -47,22 +48,20 @@ def _holds_units(row: list[str], shape: str, alone: bool) -> bool:
     return 2 * len(units) >= len(cells) > 0 and not (letters and is_clock_name(row[0]) and len(row[0]) > 3)
 
 
-def _names_rank(row: list[str], shape: str) -> tuple[float, bool]:
-    """A row of names fills the columns, each with something else."""
-    cells = [c for c, usual in zip(row, shape, strict=False) if usual != BLANK and c]
-    names = {c for c in cells if not _STATISTIC.fullmatch(fold(c)) and kind(c) != STAMP}
+def _names_rank(row: list[str], shape: str) -> float:
+    """A row of names fills the columns, each with something else, and is likeliest if it names the clock."""
     columns = len(shape.replace(BLANK, ""))
-    label = _label(row, shape)
-    on_clock = any(is_clock_name(c) for c in row[:4] if c) and len(names) > 1 and STAMP not in map(kind, row)
-    only_clock = all(is_clock_name(c) for c in names)
-    if len(cells) < 0.6 * columns or only_clock:
-        return len(names) / columns / 4, on_clock
-    if STAMP in shape[:1] and _NAME_LABEL.fullmatch(label) and len(cells) >= columns - 1:
-        return 3, on_clock
-    if on_clock:
-        return 2 + len(names) / columns / 2, True
-    worded = sum(kind(c) == TEXT for c in names) / columns
-    return len(names) / columns + worded / 4 + bool(_CHANNEL_LABEL.fullmatch(label)) / 2, False
+    cells = [cell for cell, usual in zip(row, shape, strict=False) if usual != BLANK and cell]
+    names = {cell for cell in cells if not _STATISTIC.fullmatch(fold(cell)) and kind(cell) != STAMP}
+    share = len(names) / columns
+    if _is_labelled(row, shape, _NAME_LABEL) and len(names) > 1 and shape.startswith(STAMP):
+        return 3
+    if len(cells) < 0.6 * columns or all(map(is_clock_name, names)):
+        return share / 4
+    if any(map(is_clock_name, row[:4])) and STAMP not in map(kind, row):
+        return 2 + share / 2
+    worded = sum(kind(name) == TEXT for name in names) / columns
+    return share + worded / 4 + _is_labelled(row, shape, _CHANNEL_LABEL) / 2
 
 
 def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple[list[Heading], str]:
@@ -72,25 +71,27 @@ def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple
     shape = layout.shape
     block = {i: _tidy(rows[i], width) for i in layout.header if chosen or not _is_remark(rows, i, layout)}
     top = min(block)
-    unit_at = next((i for i in reversed(block) if _holds_units(block[i], shape, i == top)), None)
+    below = [i for i in reversed(block) if i != top]
+    unit_rows = [i for i in below if _is_labelled(block[i], shape, _UNIT_LABEL)]
+    unit_at = next(iter(unit_rows or (i for i in below if _holds_units(block[i], shape))), None)
     others = [i for i in reversed(block) if i != unit_at]
     name_at = top if chosen else max(others, key=lambda i: _names_rank(block[i], shape))
-    names, units = block[name_at], block[unit_at] if unit_at is not None else [""] * width
-    labelled = any(p.fullmatch(_label(names, shape)) for p in (_NAME_LABEL, _CHANNEL_LABEL))
-    # Rows that belong with the names: those below them, and a row of channel numbers above.
-    kin = [i for i in others if i > name_at or (labelled and _CHANNEL_LABEL.fullmatch(_label(block[i], shape)))]
-    kin = [i for i in kin if i != name_at]
-    groups = block.get(name_at - 1, [""] * width)  # may tell apart columns of one name
-    listed = _listed_units(rows[:name_at])
+    # The rows that belong with the names: channel numbers above a row of tags, and all rows below.
+    tagged = _is_labelled(block[name_at], shape, _NAME_LABEL)
+    kin = [i for i in others if tagged and i < name_at and _is_labelled(block[i], shape, _CHANNEL_LABEL)]
+    kin += [i for i in others if i > name_at]
+    for row in block.values():
+        if len(block) > 1 and _is_labelled(row, shape, _ROW_LABEL):
+            row[_label_at(row, shape)] = ""
+
+    empty, listed = [""] * width, _listed_units(rows[:name_at])
+    units, groups = empty if unit_at is None else block[unit_at], block.get(name_at - 1, empty)
     headings = []
     for column in range(width):
         tags = tuple(block[i][column] for i in kin)
-        name = "" if labelled and shape[column : column + 1] == STAMP else names[column]
-        if not name:
-            usable = [t for t in tags if t and (is_clock_name(t) or not _STATISTIC.fullmatch(fold(t)))]
-            name = next((t for t in usable if is_clock_name(t) or shape[column : column + 1] != STAMP), "")
-        unit = "" if _UNIT_LABEL.fullmatch(fold(units[column]).strip(":")) else units[column]
-        headings.append(Heading(name, unit or listed.get(fold(name), ""), tags or (groups[column],)))
+        usable = (tag for tag in tags if tag and not _STATISTIC.fullmatch(fold(tag)))
+        name = block[name_at][column] or next(usable, "")
+        headings.append(Heading(name, units[column] or listed.get(fold(name), ""), tags or (groups[column],)))
     return headings, f"line {name_at + 1}" + ("" if unit_at is None else f", units on line {unit_at + 1}")
 
 

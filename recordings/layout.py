@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from . import limits
 from .cells import BLANK, NUMBER, STAMP, TEXT, is_comment, kind
@@ -78,21 +79,25 @@ def _is_wide(row: list[str], typical: str) -> bool:
 
 
 def _first_data_row(rows: Rows, shapes: list[str], typical: str) -> int:
-    def clean(index: int) -> bool:
+    def is_clean(index: int) -> bool:
         return _is_data(shapes[index], typical) and not _conflicts(shapes[index], typical)
 
-    # A lone row of numbers among the settings does not start the table.
-    alike = [i for i, shape in enumerate(shapes) if shape == typical]
     filled = [i for i, shape in enumerate(shapes) if shape]
-    following = dict(zip(filled, filled[1:], strict=False))
-    start = next((i for i in alike if _is_data(shapes[following.get(i, i)], typical)), alike[0])
+    below, above = dict(pairwise(filled)), dict(pairwise(reversed(filled)))
+    # A lone row of numbers among the settings does not start the table.
+    alike = [i for i in filled if shapes[i] == typical]
+    start = next((i for i in alike if _is_data(shapes[below.get(i, i)], typical)), alike[0])
     # An earlier stretch of data under a header of its own is not a preamble.
-    start = next((i for i in range(start - 2) if TEXT not in shapes[i] and all(map(clean, (i, i + 1, i + 2)))), start)
-    for index in reversed(range(start)):
-        if _is_data(shapes[index], typical) and (len(shapes[index]) > 1 or len(rows[index]) > 1):
+    stretches = (i for i in range(start - 2) if TEXT not in shapes[i] and all(map(is_clean, (i, i + 1, i + 2))))
+    start = next(stretches, start)
+    for index in reversed([i for i in filled if i < start]):
+        if _is_data(shapes[index], typical) and len(rows[index]) >= min(2, len(typical)):
             start = index
-        elif shapes[index] and _is_wide(rows[index], typical):
-            break
+        elif _is_wide(rows[index], typical) and rows[index] not in rows[:index]:
+            follows_data = index in above and is_clean(above[index]) and _is_wide(rows[above[index]], typical)
+            follows_dated_row = follows_data and STAMP in typical and shapes[above[index]] == typical
+            if not (follows_dated_row or (follows_data and is_comment(rows[index][0]))):
+                break  # the header, and not a remark among the first rows
     return start
 
 

@@ -2,7 +2,7 @@
 
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from .labview import read_lvm, read_tdms
 from .parquet import read_parquet
 from .row_order import in_time_order, without_foreign_rows
 from .run import ReadOptions, Run, RunError
-from .table import NotALogError, Table, some
+from .table import NotALogError, Table, choose_parts, some
 
 _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -54,13 +54,32 @@ def read_run(path: Path, options: ReadOptions) -> Run:
     first, *others = read(path, options)
     if others:
         names = some((reading.run.name for reading in (first, *others)), 30)
-        raise RunError(f"{path}: holds several runs: {names}. Choose one with --sheet NAME.")
+        raise RunError(f"{path}: holds several runs: {names}. Choose one with --sheet, by name or number.")
     return first.run
 
 
 def read(path: Path, options: ReadOptions, *, lenient: bool = False) -> list[Reading]:
     """The runs at a path. If `lenient`, a table with an unclear clock is given by row, with `clock_error` set."""
+    if _is_history(history := path / "history.sqlite" if path.is_dir() else path):
+        return _read_history(history, options)
     return [_read_folder(path, options, lenient)] if path.is_dir() else _read_file(path, options, lenient)
+
+
+def _is_history(path: Path) -> bool:
+    with suppress(OSError):  # reading it as a log then says what is wrong
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(15) == b"SQLite format 3"
+    return False
+
+
+def _read_history(path: Path, options: ReadOptions) -> list[Reading]:
+    from .history.tables import history_runs
+
+    runs = history_runs(path)
+    with _in(path):
+        chosen = choose_parts([run.name for run in runs], options.sheet, "run")
+    return [Reading(run, {run.name: {"format": "thermcomp history"}}) for run in runs if run.name in chosen]
 
 
 @contextmanager
@@ -188,7 +207,7 @@ def _tables(data: bytes, options: ReadOptions) -> list[Table]:
         table.facts["encoding"] = encoding
     if guessed:
         tables[0].notes.append(
-            f"The text is not Unicode, and is read as {encoding}. If names look wrong, give --encoding."
+            f"The text is not clean Unicode, and is read as {encoding}. If names look wrong, give --encoding."
         )
     return tables
 

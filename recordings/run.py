@@ -1,5 +1,6 @@
 """A run: the columns of one test on one clock."""
 
+import re
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Literal
@@ -52,8 +53,13 @@ def matches(pattern: str, *names: str) -> bool:
     return any(fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern)) for name in names if name)
 
 
-def _stem(name: str) -> str:
-    return fold(unit_ending(name)[0]).replace("_", "")
+def _same_stem(column: Column, name: str) -> bool:
+    """Whether two names differ only in a unit at the end, as `dz`, `dz_um` and `dz_in` do."""
+    stems = [unit_ending(split_heading(text)[0])[0] for text in (column.name, name)]
+    # A last letter is a unit only where the column took its unit from it: `bearing_f` may be the front one.
+    if column.unit and column.name == column.heading and not split_heading(column.name)[1].name:
+        stems = [re.sub(r"(?i)[_ ]([cfk]|in)$", "", stem) for stem in stems]
+    return fold(stems[0]).replace("_", "") == fold(stems[1]).replace("_", "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +71,14 @@ class Run:
 
     def find(self, name: str) -> Column | None:
         """The column of that name, whatever its case and spaces, with or without its unit."""
+        key = fold(name)
+        for spelling in (lambda c: c.name, lambda c: c.heading):
+            if found := next((c for c in self.columns if fold(spelling(c)) == key), None):
+                return found
         bare, unit = split_heading(name)
         alike = [c for c in self.columns if comparable(c.unit, unit.name)]
-        key, bare_key, stem = fold(name), fold(bare), _stem(bare)
-        for candidates, same in (
-            (self.columns, lambda c: c.name == name),
-            (self.columns, lambda c: fold(c.name) == key),
-            (self.columns, lambda c: fold(c.heading) == key),
-            (alike, lambda c: fold(c.name) == bare_key),
-            (alike, lambda c: _stem(split_heading(c.name)[0]) == stem),
-        ):
-            if found := [c for c in candidates if same(c)]:
-                return found[0] if len(found) == 1 else None
-        return None
+        close = [c for c in alike if fold(c.name) == fold(bare)] or [c for c in alike if _same_stem(c, name)]
+        return close[0] if len(close) == 1 else None
 
     def column(self, name: str) -> Column:
         if (column := self.find(name)) is None:

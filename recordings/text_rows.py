@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -42,20 +43,16 @@ def _reader(lines: Iterator[str], separator: str, strict: bool = False):  # noqa
 
 
 def split_lines(lines: list[str], separator: str) -> Rows:
-    """One row per line. A quoted cell that runs over lines stands in the last of them."""
+    """One row per line. A row with a quoted cell that runs over lines is followed by empty ones."""
     rows: Rows = []
-    while len(rows) < len(lines):
-        at = len(rows)
-        row = None
+    while (at := len(rows)) < len(lines):
         if lines[at].count('"') % 2:
-            reader = _reader((f"{line}\n" for line in lines[at : at + 200]), separator, strict=True)
-            try:
-                row = next(reader)
-                rows += [[] for _ in range(reader.line_num - 1)]
-            except csv.Error:
-                pass  # a stray quote, such as an inch mark in a title
+            reader = _reader((f"{line}\n" for line in lines[at : at + 20]), separator, strict=True)
+            with suppress(csv.Error):  # a stray quote, such as an inch mark in a title
+                rows += [next(reader), *([] for _ in range(reader.line_num - 1))]
+                continue
         try:
-            rows.append(row or next(_reader(iter([lines[at]]), separator), []))
+            rows.append(next(_reader(iter([lines[at]]), separator), []))
         except csv.Error:
             rows.append([lines[at]])
     return rows

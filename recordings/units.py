@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,13 @@ _ENDING = re.compile(
     r"|inch(?:es)?|rpm|kw|pct|percent)"
 )
 _BRACKETED = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
-_AFTER_A_SIGN = re.compile(r"(.*?\S)\s*(?:[,/:]|\sin\s|(?=[°%]))\s*(\S+(?: [CFK])?)")
+_AFTER_A_SIGN = re.compile(
+    r"(?P<name>.*?\S)\s*(?:[,/:]|\sin\s|(?=[°%]))\s*(?P<unit>[^\s()]+(?: [CFK])?)(?P<label> \([^()]*\))?"
+)
 _SERIAL_NUMBERS = re.compile(r"\s*\((?:LGR|SEN) S/N:[^()]*?(?:LBL: ([^()]*))?\)")
 
 
+@lru_cache(maxsize=8192)
 def fold(text: str) -> str:
     """Text without what people vary: case, spaces, and the width and look-alikes of signs."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
@@ -81,11 +85,12 @@ def known_unit(text: str) -> Unit | None:
     if text == "Nm":  # only its case tells it from the nanometre
         return Unit("Nm")
     # A degree or micro sign that went through the wrong code page, or was lost in one.
-    text = re.sub(r"^(?:Â°|[?\ufffd*]{1,2})(?=[CF]$)", "°", text)
+    text = re.sub(r"^(?:[^\x00-\x7f]|[?*]){1,3}(?=[CF]$)", "°", text)
     text = re.sub(r"^(?:Âµ|Î¼|[?\ufffd]{1,2})(?=m$)", "u", text)
     return _KNOWN.get(fold(text)) or _KNOWN.get(fold(text).replace("_", ""))
 
 
+@lru_cache(maxsize=8192)
 def split_heading(heading: str) -> tuple[str, Unit]:
     """`Head (°F)` is the column `Head`; `dz_um` keeps its name, and is in µm."""
     text = _SERIAL_NUMBERS.sub(lambda found: f" ({found[1]})" if found[1] else "", heading)
@@ -95,12 +100,12 @@ def split_heading(heading: str) -> tuple[str, Unit]:
         unit = known_unit(found[1])
         if unit and name and not (fold(found[1]) == "min" and _has_unit(name)):
             return name, unit
-    if not (unit := unit_ending(text)[1]).name or unit.name not in ("mm/min",):
-        body, label = re.fullmatch(r"(.*?)((?: \([^()]*\))?)", text).groups()  # type: ignore[union-attr]
-        if (found := _AFTER_A_SIGN.fullmatch(body)) and (signed := known_unit(found[2])):
-            lone_letter = len(found[2]) == 1 and found[2] not in "CFKVs%h"
-            if not lone_letter and not found[1].endswith(" 1"):
-                return found[1] + label, signed
+    unit = unit_ending(text)[1]
+    found = _AFTER_A_SIGN.fullmatch(text)
+    if found and unit.name != "mm/min" and (signed := known_unit(found["unit"])):
+        lone_letter = len(found["unit"]) == 1 and found["unit"] not in "CFKVs%h"  # `Sensor, A` is not in amperes
+        if not lone_letter:
+            return found["name"] + (found["label"] or ""), signed
     return text, unit
 
 

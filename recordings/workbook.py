@@ -12,6 +12,7 @@ import polars as pl
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from . import limits
+from .cells import decimal_signs
 from .delimited import read_delimited
 from .headings import read_headings, read_preamble
 from .layout import find_layout
@@ -98,6 +99,8 @@ def _read_sheet(name: str, rows: list[list[Any]], options: ReadOptions) -> Table
     columns = list(zip(*rows[layout.start :], strict=True))[margin:]
     fields = [Field(heading, _series(cells)) for heading, cells in zip(headings, columns, strict=True)]
     table = Table(fields, np.arange(layout.start + 1, len(rows) + 1), name)
+    signs = decimal_signs(cell for row in rows[layout.start :][:50] for cell in row if isinstance(cell, str))
+    table.decimal = signs.pop() if len(signs) == 1 else None
     table.facts |= {"format": "workbook", "sheet": name, "header": where}
     read_preamble(sample[: layout.start], table)
     return table
