@@ -48,7 +48,7 @@ class Geometry:
 
     def fit(self, error_um: Array, weight: Array) -> Profile:
         columns, degree = self.columns(self.at_mm), self._powers.sum(axis=1)
-        crossed = self._powers[:, 1:].any(axis=1)
+        crossed = self._powers[:, 1:].sum(axis=1) > 0
         trials = []
         for own, cross in product(range(1, degree[~crossed].max() + 1), set(degree[crossed]) or {0}):
             kept = np.flatnonzero(degree <= np.where(crossed, cross, own))

@@ -37,14 +37,14 @@ def fit_position(
     series = [run for run in series if np.isfinite(run.targets).any()]
     measured = [np.isfinite(run.targets[:, 0]) for run in series]
     at_mm = [run.values[rows][:, columns] for run, rows in zip(series, measured, strict=True)]
-    swept = _swept_runs(at_mm, target, positions[0], order)
+    _require_stops(at_mm, target, positions[0], order)
     geometry = Geometry([inputs[column] for column in columns], np.vstack(at_mm))
     weight = np.concatenate([np.full(len(at), run.weight) for run, at in zip(series, at_mm, strict=True)])
 
-    def thermal_part(wanted: Sequence[Array | None], along: Along | None) -> Part:
+    def thermal_part(wanted: Sequence[Array], along: Along | None) -> Part:
         runs = []
         for run, rows, values in zip(series, measured, wanted, strict=True):
-            if values is not None:
+            if np.isfinite(values).any():
                 targets = np.full(run.targets.shape, np.nan)
                 targets[rows, 0] = values
                 runs.append(replace(run, values=run.values[:, thermal], targets=targets))
@@ -61,16 +61,18 @@ def fit_position(
         return Part(geometry.fit(np.concatenate(errors_um), weight), (target,))
 
     times_s = [run.time_s[rows] - run.time_s[0] for run, rows in zip(series, measured, strict=True)]
+    sensors = [column for column, item in enumerate(inputs) if item.kind == "temperature"]
+    rises_k = [(run.values - run.reference)[rows][:, sensors] for run, rows in zip(series, measured, strict=True)]
     errors_um = left_by([])
-    curves = slope_curves(times_s, at_mm, errors_um, geometry, order)
+    curves = slope_curves(times_s, at_mm, rises_k, errors_um, geometry, order)
     cold = profile_part([error - warm for error, warm in zip(errors_um, curves.thermal_um(), strict=True)])
     if "tables" in cold.term.parameters():  # the curves have taken up some of the ripple that the table now holds
-        curves = slope_curves(times_s, at_mm, left_by([cold]), geometry, order)
-    from_mm = curves.stillest_mm(swept)
+        curves = slope_curves(times_s, at_mm, rises_k, left_by([cold]), geometry, order)
+    from_mm = curves.stillest_mm()
     coefficients = curves.about(from_mm)
     parts = [
         thermal_part(
-            [run[:, power] if moved else None for run, moved in zip(coefficients, swept, strict=True)],
+            [np.where(seen, run[:, power], np.nan) for run, seen in zip(coefficients, curves.seen, strict=True)],
             Along(positions[0], from_mm, power),
         )
         for power in range(1, order + 1)
@@ -82,8 +84,7 @@ def fit_position(
     return profile_part(left_by(parts)), *parts
 
 
-def _swept_runs(at_mm: Sequence[Array], target: str, slide: str, order: int) -> list[bool]:
-    """Which runs were measured at enough positions to show the slopes."""
+def _require_stops(at_mm: Sequence[Array], target: str, slide: str, order: int) -> None:
     if not 1 <= order <= MAX_POWER:
         raise ModelError(f"--position-order is {order}. Give 1 to {MAX_POWER}.")
     travel_mm = np.ptp(np.vstack(at_mm)[:, 0]) if at_mm else 0.0
@@ -94,4 +95,3 @@ def _swept_runs(at_mm: Sequence[Array], target: str, slide: str, order: int) -> 
             f"{travel_mm:g} mm; a slope of order {order} needs {order + 1} or more, at least 1 mm apart. "
             "Measure at more stops, or fit without --position."
         )
-    return [count > order for count in stops]

@@ -116,14 +116,14 @@ def _not_finite(path: tuple[str | int, ...], value: float) -> str:
 
 def _broken(error: json.JSONDecodeError) -> str:
     before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
-    if not before:
+    if rest.startswith(("/", "#")):
+        remedy = 'JSON has no comments: put notes under "origin".'
+    elif not before:
         remedy = "A model file is JSON, as `thermcomp fit` writes it. Check that it is the right file."
     elif not rest or not error.doc.rstrip().endswith("}"):
         remedy = "The file seems cut short, or has text after its end. Restore it from a copy, or fit again."
     elif rest[0] in "]}" and before.endswith(","):
         remedy = "Remove the comma before the closing bracket."
-    elif rest[0] in "/#":
-        remedy = 'JSON has no comments: put notes under "origin".'
     else:
         remedy = 'Check the commas, straight "quotes" and brackets there. Numbers take a decimal point.'
     found = repr(rest[:30].splitlines()[0]) if rest else "the end of the file"

@@ -63,7 +63,9 @@ def choices(word: str, known: Iterable[str]) -> str:
     """The remedy for a word that is not one of `known`."""
     known = list(known)
     close = difflib.get_close_matches(word[:100], known, n=1)
-    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    listed = ", ".join(name if name.isprintable() else repr(name) for name in known[:40]) + (
+        ", ..." if len(known) > 40 else ""
+    )
     return (f"Did you mean {close[0]!r}? " if close else "") + f"Use one of: {listed or '(there is none)'}."
 
 

@@ -19,6 +19,7 @@ from .kernels import Form, Kernel
 _MOST_ROWS = 2400
 _BLOCK_ROWS = 400
 _STRENGTHS = {"linear": (1.0, 1e-2, 1e-4), "constant": (1e-2, 1e-4, 1e-6)}
+_SPARSE_SHARE = 0.05  # of the nodes that reach a row; with more, dense algebra is faster
 _SETS_KEPT = 8
 _WORTHWHILE = 0.99  # a further sensor must cut the left-out error to this share
 
@@ -57,12 +58,13 @@ def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str
     wanted = np.column_stack([plane, samples.error]) * root
 
     at_reference = kernel.basis(share_of(np.zeros((1, len(points))), ranges), points)
+    is_sparse = kernel.overlap(points) < _SPARSE_SHARE * math.prod(points)
     blocks = []
     for start in range(0, len(change), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
         block = (kernel.basis(share_of(change[rows], ranges), points) - at_reference) * root[rows]
-        blocks.append(sparse.csr_array(block) if kernel.compact else block)
-    data: Any = sparse.vstack(blocks) if kernel.compact else np.vstack(blocks)
+        blocks.append(sparse.csr_array(block) if is_sparse else block)
+    data: Any = sparse.vstack(blocks) if is_sparse else np.vstack(blocks)
 
     # Kernels differ in height by orders of magnitude; the strength should mean the same for each.
     height = float(np.abs(at_reference).sum()) or 1.0

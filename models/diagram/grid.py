@@ -14,6 +14,8 @@ from .kernels import Form, Kernel
 
 MAX_SPARSE_NODES = 10_000
 MAX_DENSE_NODES = 3200
+MAX_POINTS = 100  # second differences on a much finer axis are lost to rounding
+_MOST_SPARSE_OVERLAP = 128
 
 
 class _Axis(Section):
@@ -33,12 +35,14 @@ class _Parameters(Section):
 
 def check_grid(kernel: Kernel, points: Sequence[int]) -> None:
     kernel.check(points)
-    limit = MAX_SPARSE_NODES if kernel.compact else MAX_DENSE_NODES
+    limit = MAX_SPARSE_NODES if kernel.overlap(points) <= _MOST_SPARSE_OVERLAP else MAX_DENSE_NODES
     if (nodes := math.prod(points)) > limit:
         raise ModelError(
             f"a grid of {' x '.join(map(str, points))} = {nodes} nodes is too large: the limit for the "
             f"{kernel.name} kernel is {limit}. Use fewer sensors or fewer points."
         )
+    if max(points) > MAX_POINTS:
+        raise ModelError(f"{max(points)} points on one axis are too many. Use {MAX_POINTS} at most.")
 
 
 def share_of(change: Array, ranges: Array) -> Array:

@@ -20,7 +20,7 @@ RADIAL: dict[str, Callable[[Array], Array]] = {
     "inverse-quadratic": lambda r: 1 / (1 + r**2),
 }
 WAVELETS: dict[str, Callable[[Array], Array]] = {
-    "haar": lambda x: ((x >= -0.5) & (x < 0.5)) * np.where(x < 0, 1.0, -1.0),  # centred on its node
+    "haar": lambda x: np.select([x < -0.5, x < 0, x < 0.5], [0.0, 1.0, -1.0]),  # centred on its node
     "morlet": lambda x: np.cos(1.75 * x) * np.exp(-(x**2) / 2),
     "mexican-hat": lambda x: (1 - x**2) * np.exp(-(x**2) / 2),
     "gaussian-wavelet": lambda x: np.exp(-(x**2)),
@@ -42,10 +42,10 @@ class Kernel:
         if min(points) < (fewest := SPLINE_ORDERS.get(self.name, 2)):
             raise ModelError(f"{self.name} needs {fewest} points on each axis, found {min(points)}. Add more.")
 
-    @property
-    def compact(self) -> bool:
-        """Whether it is zero away from its node, which makes the equations sparse."""
-        return self.name in SPLINE_ORDERS or self.name == "haar"
+    def overlap(self, points: Sequence[int]) -> int:
+        """How many kernels reach one point. Few make the equations sparse."""
+        cells = math.ceil(self.width) if self.name == "haar" else SPLINE_ORDERS.get(self.name, max(points))
+        return math.prod(min(cells, count) for count in points)
 
     def basis(self, share: Array, points: Sequence[int]) -> Array:
         """Each node's kernel, (rows, nodes), at `share` (rows, axes) of the way along each axis.

@@ -107,6 +107,14 @@ def test_a_run_measured_at_one_position_does_not_spoil_the_slope():
     assert unseen_um(fitted(runs), screw) < 0.4
 
 
+def test_a_slide_that_first_moves_on_a_warm_machine_does_not_put_its_slope_into_the_profile():
+    runs, random = measured(screw, stops=()), np.random.default_rng(0)
+    for run in runs:
+        run.values[:200, 2] = 300.0
+        run.targets[:, 0] = screw(*(run.values - [20, 20, 0, 0]).T) + random.normal(0, 0.2, len(run.time_s))
+    assert unseen_um(fitted(runs), screw) < 0.4
+
+
 def test_too_few_stops_for_the_order_are_refused():
     with pytest.raises(ModelError, match=r"measured at 2 position.*needs 3 or more"):
         fitted(measured(screw, stops=np.array([0.0, 600.0])), order=2)

@@ -78,6 +78,14 @@ def test_beyond_the_grid_linear_smoothing_goes_on_and_constant_smoothing_holds()
     assert 20 < near == far < 32
 
 
+def test_the_sparse_solver_gives_what_the_dense_one_gives(monkeypatch):
+    factors = []
+    for share in (0.0, 1.0):
+        monkeypatch.setattr(fitting, "_SPARSE_SHARE", share)
+        factors.append(fitted(curved, sensors="T1,T2,T3").factors)
+    np.testing.assert_allclose(*factors, atol=1e-6)
+
+
 def test_it_picks_the_sensors_that_matter():
     term = fitted(lambda t1, t2, t3, t4, t5, t6: 3 * t2 - 2 * t6)
     assert [item.name for item in term.inputs] == ["T2", "T6"]
@@ -90,6 +98,8 @@ def test_it_picks_the_sensors_that_matter():
         ({"sensors": "all"}, "5 x 5 x 5 x 5 x 5 x 5 = 15625 nodes is too large"),
         ({"sensors": "4", "points": 9, "kernel": "gaussian"}, "6561 nodes is too large"),
         ({"points": 10**12}, "1000000000000 nodes is too large"),
+        ({"sensors": "all", "points": 4, "kernel": "bspline4"}, "4096 nodes is too large"),
+        ({"sensors": "1", "points": 5000}, "Use 100 at most"),
         ({"kernel": "gausian"}, "Did you mean 'gaussian'"),
         ({"kernel": "haar", "form": "radial"}, "no radial form"),
         ({"kernel": "bspline4", "points": 3}, "needs 4 points"),
