@@ -13,6 +13,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
 from ..deadline import within
+from .bounds import MAX_REPLY_BYTES, limit_replies
 from .certificates import client_identity, require_trust
 from .node_id import NodeAddress
 from .settings import OpcUaSettings
@@ -22,7 +23,6 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 
 T = TypeVar("T")
 
-MAX_MESSAGE_BYTES = 4 * 2**20
 SESSION_TIMEOUT_MS = 30_000  # controllers allow few sessions, and a cut cable leaves one behind
 _REFUSED_CERTIFICATE = ("BadSecurityChecksFailed", "BadCertificate")
 _REFUSED_LOGIN = ("BadUserAccessDenied", "BadIdentityToken")
@@ -38,7 +38,7 @@ class _Client(Client):
         self.name = self.description = "thermcomp"
         self.application_uri = self.product_uri = "urn:thermcomp"
         self.session_timeout = SESSION_TIMEOUT_MS
-        self.max_messagesize = MAX_MESSAGE_BYTES
+        self.max_messagesize = MAX_REPLY_BYTES
         self.opening_channel = False
 
     async def open_secure_channel(self, renew: bool = False) -> None:
@@ -49,6 +49,8 @@ class _Client(Client):
     async def connect_socket(self) -> None:
         async with asyncio.timeout(self._reply_timeout_s):
             await super().connect_socket()
+        if self.uaclient.protocol:
+            limit_replies(self.uaclient.protocol)
 
     async def send_hello(self) -> None:
         async with asyncio.timeout(self._reply_timeout_s):

@@ -1,16 +1,20 @@
 """Against node-opcua, made as strict as a PLC: it refuses timestamps, wrong types and large batches."""
 
 import asyncio
+import contextlib
 import logging
 import ssl
+import struct
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from asyncua.common.utils import Buffer
+from asyncua.ua.ua_binary import variant_from_binary
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 from pydantic import ValidationError
 from thermcomp.adapters import Point
-from thermcomp.adapters.opcua import certificates, client
+from thermcomp.adapters.opcua import bounds, certificates, client
 from thermcomp.adapters.opcua.settings import OpcUaSettings
 
 from tests.adapters.peers.authority import certificate
@@ -177,6 +181,31 @@ async def test_a_short_lived_channel_is_renewed_and_a_restarted_server_gets_a_ne
 
     with NodeOpcUa(port, folder, extra_namespace=True):  # which moves ours to another index
         await until(read_again, "a new session is made")
+
+
+async def test_a_reply_without_end_is_cut_off(connect):
+    sent = asyncio.Future()
+
+    async def flood(reader, writer):
+        await reader.read(1)
+        writer.write(b"ACKF" + struct.pack("<I", 2**31))
+        size = 0
+        with contextlib.suppress(OSError):
+            while size < 16 * bounds.MAX_REPLY_BYTES:
+                writer.write(bytes(2**16))
+                await writer.drain()
+                size += 2**16
+        writer.close()
+        sent.set_result(size)
+
+    async with await asyncio.start_server(flood, "127.0.0.1", port := free_port()):
+        assert (await connect("T1", port=port).read())["T1"].problem
+        assert await sent < 16 * bounds.MAX_REPLY_BYTES
+
+
+def test_five_bytes_cannot_ask_for_a_huge_array():
+    assert variant_from_binary(Buffer(b"\x80" + struct.pack("<i", 10**6))).Value is None
+    assert variant_from_binary(Buffer(b"\x84" + struct.pack("<ihh", 2, 7, 8))).Value == [7, 8]
 
 
 def test_our_certificate_is_kept_until_it_expires_and_then_renewed(tmp_path, caplog):
