@@ -38,7 +38,7 @@ def read_secret(file: Path | None, variable: str | None, key: str = "password") 
         with file.open("rb") as stream:
             content = stream.read(MAX_SECRET_BYTES + 1)
         encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        secret = content.decode(encoding).rstrip("\r\n")
+        secret = re.sub(r"[\r\n]\s*\Z", "", content.decode(encoding))  # spaces on its own line are part of it
     except OSError as error:
         raise ValueError(
             f"{key}_file cannot be read: {error.strerror}. Check its path (relative to the site file) "

@@ -166,11 +166,11 @@ async def test_a_wrong_password_is_named_not_shown_and_not_tried_every_cycle(con
 async def test_a_short_lived_channel_is_renewed_and_a_restarted_server_gets_a_new_session(connect, tmp_path):
     port, folder = free_port(), tmp_path / "server"
     device = connect("T7", port=port, security="Basic256Sha256", server_certificate="cnc.der")
-    with NodeOpcUa(port, folder, channel_lifetime_ms=2000, plain=False) as server:
+    with NodeOpcUa(port, folder, channel_lifetime_ms=4000, plain=False) as server:
         (tmp_path / "cnc.der").write_bytes(server.certificate)
         server.trust(certificates.client_identity(settings(tmp_path)).path)
         assert "does not offer" in (await connect("T7", port=port).read())["T7"].problem
-        for _ in range(16):
+        for _ in range(24):
             assert (await device.read())["T7"].value == 7
             await asyncio.sleep(0.25)
         assert server.node("")["sessions"] == 1

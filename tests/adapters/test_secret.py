@@ -5,7 +5,7 @@ SECRET = " hünter$2 "
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\n\n"])
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\n  \n"])
 def test_a_password_file_reads_the_same_from_any_editor(tmp_path, encoding, ending):
     (tmp_path / "p").write_bytes((SECRET + ending).encode(encoding))
     assert read_secret(tmp_path / "p", None) == SECRET
