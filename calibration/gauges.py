@@ -102,9 +102,11 @@ def _over_range(readings: Array) -> Mask:
             nines = f"{abs(extreme):.6e}".startswith("9.99")
             usual_step = np.percentile(np.abs(np.diff(rest)), 95)
             far = gap > 3 * np.ptp(rest) > 0 or (at_end.sum() >= 3 and gap > np.ptp(rest) > 0)
-            if (not at_end[0] and gap > 5 * usual_step and (nines or (far and at_end.sum() > 1))) or (
-                at_end[0] and nines and far
-            ):
+            if at_end[0]:  # a run may well start at rest, far from all that follows
+                over = nines and far
+            else:
+                over = gap > 5 * usual_step and (nines or (far and at_end.sum() > 1))
+            if over:
                 faulty |= at_end
     return faulty
 

@@ -10,6 +10,7 @@ from ..recordings import Run
 from .gauges import clean_gauges
 from .inputs import choose_inputs, column_name
 from .options import FitOptions
+from .prediction import in_model_unit
 from .result import Finding
 from .sensor_faults import SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
 from .thinning import thinned
@@ -58,7 +59,7 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
     series, unusable = _repair_temperatures(series, inputs, options, findings)
     series = _repair_loads(series, inputs, unusable, findings)
     if not options.position:
-        series = [_zeroed(run, targets, notes) for run in series]
+        series = [zeroed(run, targets, notes) for run in series]
     _require_measurements(series, targets)
     inputs = [_with_ranges(item, column, series) for column, item in enumerate(inputs)]
     rows = sum(len(run.time_s) for run in series)
@@ -97,7 +98,7 @@ def _read(
     absent = np.full(len(run.time_s), np.nan)
     values = [
         absent if not (column := run.find(item.name)) else
-        run.positions_mm(item.name) if item.kind == "position" else column.values
+        column.values if item.kind == "temperature" else in_model_unit(item, run)
         for item in inputs
     ]  # fmt: skip
     measured_um = np.column_stack([run.lengths_um(name) if run.find(name) else absent for name in targets])
@@ -206,7 +207,7 @@ def _repair_loads(
     return series
 
 
-def _zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:
+def zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:
     """The thermal error is zero at the reference, whatever the gauge reads there.
 
     If the first reading comes late and is evidently the gauge's datum, the run starts there.

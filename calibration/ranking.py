@@ -10,14 +10,15 @@ import numpy as np
 
 from ..models import Array, Input, Series, Term
 from ..models.transfer import fitting as transfer
-from ..models.transfer.features import Evidence, Features, linear_sources
+from ..models.transfer.features import Evidence, Features
 from ..models.transfer.ridge import Ridge, fit_ridge, mean_squares, solve
+from ..models.transfer.sources import linear_sources
 from .comparison import Problem
 from .folds import MOST_FOLDS
 from .position import fit_position
 from .result import SensorCount
 
-_OBSERVATIONS, _TOLERANCE = 25, 2.0
+_OBSERVATIONS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class _Target:
     def ridge(self, without_fold: int | None) -> Ridge:
         kept = self.fold_of != without_fold
         evidence = self.evidence.of_groups(kept if kept.any() else ~kept)
-        ridge = fit_ridge(evidence, np.ones(len(self.sensor_of)), [], _OBSERVATIONS, _TOLERANCE)
+        ridge = fit_ridge(evidence, np.ones(len(self.sensor_of)), [], _OBSERVATIONS, robust=True)
         weight = np.zeros(len(kept))
         weight[kept if kept.any() else ~kept] = ridge.weight
         return replace(ridge, weight=weight)

@@ -1,39 +1,23 @@
-"""The lagged drives that a fit may draw on, and what the runs say about them, as Gram matrices."""
+"""Lagged drives as features of a linear regression, and what the runs say of them as Gram matrices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..family import Array, Input, Series
-from .drives import Drive, Drives, Factor
+from .drives import Drives
 from .filtering import lag
 from .lags import Lags
+from .sources import LINEAR_KINDS, Source, rounded
 
-MINUTE_S = 60.0
-TEMPERATURE_LAGS_S = tuple(MINUTE_S * minutes for minutes in (0, 3, 15, 60))
-LOAD_LAGS_S = tuple(MINUTE_S * minutes for minutes in (0, 1, 3, 7, 15, 30, 60))
-LINEAR_KINDS = ("rise", "load")
-
-_MARGIN = 0.25  # a product is followed this far beyond the fitted range, as a share of it
-_MOST_PAIRED_LOADS = 4
 _MOST_ROWS = 300  # of one group; rows closer together say nothing new
 _FEWEST_GROUPS = 6
+_COARSEST_COUNT_K = 1.0
 # What a model leaves over wanders slowly. Taking most of the slow part off both sides of the equation
 # whitens it (generalised least squares), so that one run's offset is not mistaken for an effect.
 _WANDER_S, _WANDER_SHARE = 6000.0, 0.85
-
-
-@dataclass(frozen=True)
-class Source:
-    """A drive, and the lags at which it is offered."""
-
-    kind: str
-    drive: Drive
-    size: float  # its typical value, which makes gains comparable
-    time_constants_s: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +96,19 @@ class Features:
                 run_of.append(number)
         return Evidence(np.array(whitened), np.array(plain), np.array(weight), np.array(run_of))
 
+    def reference_noise(self, series: Sequence[Series]) -> Array:
+        """The mean products of what noise in the reference adds to the features, shaped as a Gram matrix.
+
+        It shifts a sensor's rise for a whole run. A few runs show too little of that to learn it from.
+        """
+        names = [item.name for item in self.inputs]
+        noise_k = np.median([_noise(run.values) for run in series], axis=0)
+        time_s = np.linspace(0, np.median([np.ptp(run.time_s) for run in series]), 51)[1:, None]
+        settled = 1 - np.exp(-time_s / np.maximum(self.time_constants_s[self.lag_of], 1e-9))
+        shift = [noise_k[names.index(s.drive[0].input)] / s.size * (s.kind == "rise") for s in self.sources]
+        added = settled * np.array(shift)[self.source_of]
+        return np.pad(added.T @ added / len(added) * (self.source_of == self.source_of[:, None]), (0, 1))
+
     def term(self, gains: Array) -> Lags:
         gains_um = np.zeros((len(self.sources), 1, len(self.time_constants_s)))
         gains_um[self.source_of, 0, self.lag_of] = gains / self._sizes[self.source_of]
@@ -119,74 +116,15 @@ class Features:
         return Lags(self.inputs, [self.sources[n].drive for n in used], self.time_constants_s, rounded(gains_um[used]))
 
 
-def linear_sources(inputs: Sequence[Input], series: Sequence[Series]) -> list[Source]:
-    """Each temperature's rise and each load."""
-    sizes = np.sqrt(np.mean([np.mean((run.values - run.reference) ** 2, axis=0) for run in series], axis=0))
-    is_temperature = [item.kind == "temperature" for item in inputs]
-    common_k = max(np.sqrt(np.mean(sizes[is_temperature] ** 2)), 1e-3) if any(is_temperature) else 1.0
-    sources = []
-    for column, item in enumerate(inputs):
-        if item.kind == "temperature":
-            # Halfway between a kelvin being a kelvin anywhere, and each sensor mattering alike.
-            size_k = np.sqrt(common_k * max(sizes[column], common_k / 10))
-            sources.append(Source("rise", (Factor(item.name),), size_k, TEMPERATURE_LAGS_S))
-            continue
-        low, high = _span(series, column)
-        top = max(-low, high) or 1.0
-        sources.append(Source("load", (Factor(item.name, magnitude=True),), top, LOAD_LAGS_S))
-        if low < -0.2 * top:
-            sources.append(Source("load", (Factor(item.name),), top, LOAD_LAGS_S))
-    return sources
-
-
-def product_sources(inputs: Sequence[Input], series: Sequence[Series], linear: Sequence[Source]) -> list[Source]:
-    """Where heat is not linear: friction grows faster than speed and falls as oil warms, a turning
-    spindle fans itself, and a machine in a warm shop responds otherwise than in a cold one."""
-    column = {item.name: index for index, item in enumerate(inputs)}
-    loads = [
-        (Factor(factor.input, high=float(rounded((1 + _MARGIN) * source.size)), magnitude=True), source.size)
-        for source in linear
-        if (factor := source.drive[0]).magnitude
-    ]
-    sources = [
-        Source("load by load", (first, second), first_size * second_size, LOAD_LAGS_S[1:])
-        for (first, first_size), (second, second_size) in combinations_with_replacement(loads, 2)
-        if first == second or len(loads) <= _MOST_PAIRED_LOADS
-    ]
-    rises = [source for source in linear if source.kind == "rise"]
-    if not rises:
-        return sources
-    degc = np.vstack([run.values[:: len(run.values) // 100 + 1] for run in series])
-    degc = degc[:, [column[source.drive[0].input] for source in rises]]
-    typical = rises[int(np.argmin(np.std(degc - np.median(degc, axis=1, keepdims=True), axis=0)))].drive[0].input
-    hottest = max(rises, key=lambda source: source.size).drive[0].input
-
-    def level(name: str) -> Factor:
-        low, high = _span(series, column[name])
-        reach = float(rounded((0.5 + _MARGIN) * (high - low)))
-        return Factor(name, -reach, reach, above=round((low + high) / 2, 1))
-
-    for name in dict.fromkeys([hottest, typical]):
-        factor = level(name)
-        for load, size in loads[:_MOST_PAIRED_LOADS]:
-            sources.append(Source("load by level", (load, factor), size * max(factor.high, 5), LOAD_LAGS_S[2::2]))
-    for source in rises:
-        name = source.drive[0].input
-        moved = [run.values[:, column[name]] - run.reference[column[name]] for run in series]
-        reach = float(rounded((1 + _MARGIN) * max(np.abs(rise).max() for rise in moved)))
-        drive = Factor(name, -reach, reach), level(typical)
-        sources.append(Source("rise by level", drive, source.size * 10, TEMPERATURE_LAGS_S[2:3]))
-    return sources
-
-
-def rounded(values: Array | float) -> Array:
-    """To seven digits, for the reader of the model file."""
-    return np.vectorize(lambda value: float(f"{value:.7g}"), otypes=[float])(values)
-
-
-def _span(series: Sequence[Series], column: int) -> tuple[float, float]:
-    values = np.concatenate([run.values[:, column] for run in series])
-    return float(values.min()), float(values.max())
+def _noise(values: Array) -> Array:
+    """Of each column: its scatter from row to row, or the rounding to its counts if that is more."""
+    if len(values) < 3:
+        return np.zeros(values.shape[1])
+    steps = np.abs(np.diff(values, axis=0))
+    count = np.where(steps > 0, steps, _COARSEST_COUNT_K).min(axis=0, initial=_COARSEST_COUNT_K) * steps.any(axis=0)
+    bends = np.diff(values, 2, axis=0) ** 2
+    scatter = np.sqrt(np.minimum(bends, np.percentile(bends, 90, axis=0)).mean(axis=0) / 6)
+    return np.maximum(scatter, count / np.sqrt(12))
 
 
 def _time_shares(time_s: Array) -> Array:

@@ -5,22 +5,29 @@ All of them are linear in the same features, so their average is one model and c
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..family import Array, Input, Series
 from ..schema import Section, checked_settings
-from .features import LINEAR_KINDS, Evidence, Features, linear_sources, product_sources
+from .features import Evidence, Features
 from .lags import Lags
 from .ridge import Grouping, fit_ridge, left_out_gains, mean_squares
+from .sources import LINEAR_KINDS, linear_sources, product_sources
 from .warm_fitting import fit_warm_start
 
-_OBSERVATIONS = (4, 12, 40, 150)
-_TOLERANCES = (3.0, 1.5)
+
+class _Style(NamedTuple):
+    selective: bool  # learns which sensors and time constants matter, or treats them alike
+    noise_share: float  # how much to guard against noise in the reference
+
+
+_STYLES = (_Style(True, 0.02), _Style(False, 0.15))
+_OBSERVATIONS = (4, 12, 40, 150)  # the ridge's strength, from strong to weak
 _PRIORS = {"rise": 1.0, "load": 1.0, "load by load": 0.1, "load by level": 0.1, "rise by level": 0.03}
 _INNER_FOLDS = 8
-_SHARPNESS = 6.0
+_SHARPNESS = 3.0  # a member's share goes with its left-out RMSE to the minus this power
 
 
 class Settings(Section):
@@ -65,25 +72,29 @@ def _average(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings
         sources += product_sources(inputs, series, sources)
     features = Features(inputs, sources)
     evidence = features.evidence(series)
-    gains, weights, errors_um = map(np.array, zip(*_members(features, evidence, chosen.robust), strict=True))
+    members = _members(features, evidence, features.reference_noise(series), chosen.robust)
+    gains, weights, errors_um = map(np.array, zip(*members, strict=True))
     share = ((errors_um.min() + 1e-9) / (errors_um + 1e-9)) ** _SHARPNESS
     share /= share.sum()
     return features.term(share @ gains), share @ weights / evidence.weight
 
 
-def _members(features: Features, evidence: Evidence, robust: bool) -> Iterator[tuple[Array, Array, float]]:
-    """Gains, run weights and left-out RMSE: with and without products, by strength, with sensors alike or not."""
+def _members(
+    features: Features, evidence: Evidence, noise: Array, robust: bool
+) -> Iterator[tuple[Array, Array, float]]:
+    """Gains, run weights and left-out RMSE: with and without products, in each style, at each strength."""
     is_linear = np.isin(features.kind_of, LINEAR_KINDS)
     for used in [is_linear] if is_linear.all() else [is_linear, np.ones_like(is_linear)]:
-        part = evidence.of(np.flatnonzero(used))
         prior = np.array([_PRIORS[kind] for kind in features.kind_of[used]])
         kinds = np.unique(features.kind_of[used], return_inverse=True)[1]
         by_kind = Grouping(kinds, 0.5)
         by_source = Grouping(features.source_of[used], 2.0)
         by_lag = Grouping(kinds * len(features.time_constants_s) + features.lag_of[used], 2.0)
-        for observations in _OBSERVATIONS:
-            for groupings, tolerance in zip(([by_kind, by_source, by_lag], [by_kind]), _TOLERANCES, strict=True):
-                ridge = fit_ridge(part, prior, groupings, observations, tolerance if robust else None)
+        for style in _STYLES:
+            part = replace(evidence, whitened=evidence.whitened + style.noise_share * noise).of(np.flatnonzero(used))
+            groupings = [by_kind, by_source, by_lag] if style.selective else [by_kind]
+            for observations in _OBSERVATIONS:
+                ridge = fit_ridge(part, prior, groupings, observations, robust)
                 errors_um = np.sqrt(mean_squares(part.plain, left_out_gains(part, ridge, _INNER_FOLDS)))
                 gains = np.zeros(len(used))
                 gains[used] = ridge.gains

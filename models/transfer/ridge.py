@@ -15,6 +15,7 @@ from ..family import Array
 from .features import Evidence
 
 _ROUNDS = 6
+_TOLERANCE = 2.0  # a run whose residual is this many times the median run's counts for a quarter
 _FEWEST_TO_DISAGREE = 5  # among fewer runs, there is no majority
 _CLOSE_ENOUGH = 0.05  # a run that is explained to this share of its size agrees, whatever the others do
 
@@ -35,12 +36,9 @@ class Ridge:
 
 
 def fit_ridge(
-    evidence: Evidence, prior: Array, groupings: Sequence[Grouping], observations: float, tolerance: float | None
+    evidence: Evidence, prior: Array, groupings: Sequence[Grouping], observations: float, robust: bool
 ) -> Ridge:
-    """`observations` is how many independent ones a group is worth: the fewer, the stronger the ridge.
-
-    A run whose residual is `tolerance` times the median run's counts for a quarter.
-    """
+    """`observations` is how many independent ones a group is worth: the fewer, the stronger the ridge."""
     grams, given = evidence.whitened, evidence.weight / evidence.weight.max()
     sizes = grams[:, -1, -1]
     overall = max(float(sizes.mean()), 1e-12)
@@ -54,8 +52,8 @@ def fit_ridge(
         scaled = root.T @ (root @ (gram[:-1, -1] * spread))
         determined = np.maximum(1 - np.einsum("ij,ij->j", root, root), 1e-12)
         residuals = mean_squares(grams, scaled * spread)
-        if tolerance and evidence.whole_runs and len(grams) >= _FEWEST_TO_DISAGREE:
-            usual = tolerance**2 * np.median(residuals) + _CLOSE_ENOUGH**2 * sizes + least_noise
+        if robust and evidence.whole_runs and len(grams) >= _FEWEST_TO_DISAGREE:
+            usual = _TOLERANCE**2 * np.median(residuals) + _CLOSE_ENOUGH**2 * sizes + least_noise
             weight = given / (1 + residuals / usual) ** 2
             weight *= given.sum() / weight.sum()
         free = max(1 - determined.sum() / (observations * weight.sum()), 0.2)

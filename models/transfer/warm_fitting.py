@@ -6,94 +6,85 @@ from dataclasses import replace
 import numpy as np
 
 from ..family import Array, Series
-from .features import rounded
 from .lags import Lags
+from .sources import rounded
 from .warm_start import WarmStart, correction_size
 
-_ROWS_PER_RUN = 300
+_ROWS_PER_RUN = 200
+_REST_WEIGHT = 200  # a rested first row counts as this many others, so that cold days are not taken for warmth
+_FOLDS = 5
 _MOST_PATTERNS = 8
 _LEAST_NOISE_K = 0.15
-_RIDGES_K = (0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0)  # each acts as that much noise on every sensor
+_RIDGE_K = 0.08  # acts as this much noise on every sensor
+_RUNNING_ABOVE = 0.05  # of a load's top value
 
 
 def fit_warm_start(term: Lags, series: Sequence[Series]) -> WarmStart | None:
-    """Regresses what is unsettled in the lags on the temperatures of the same moment."""
-    is_temperature = np.array([item.kind == "temperature" for item in term.inputs])
-    if is_temperature.sum() < 2:
+    """Regresses what is unsettled in the lags of one output on the temperatures of the same moment."""
+    if sum(item.kind == "temperature" for item in term.inputs) < 2:
         return None
-    picks = [np.unique(np.linspace(0, len(run.time_s) - 1, _ROWS_PER_RUN).astype(int)) for run in series]
-    values = np.vstack([run.values[rows] for run, rows in zip(series, picks, strict=True)])
-    unsettled_um = np.vstack(
-        [term.unsettled_um(r.time_s, r.values)[rows] for r, rows in zip(series, picks, strict=True)]
-    )
-    run_of = np.concatenate([np.full(len(rows), number) for number, rows in enumerate(picks)])
-    fold_of = run_of % 5 if len(series) > 2 else np.arange(len(values)) * 5 // len(values)
-    first_rows = np.flatnonzero(np.diff(run_of, prepend=-1))
-
-    degc = values[:, is_temperature] - values[:, is_temperature].mean(axis=1, keepdims=True)
-    rested_k = np.median(degc[first_rows], axis=0)
-    rested_k -= rested_k.mean()
-    departure_k = degc - rested_k
-    loads = np.abs(values[:, ~is_temperature])
-    top = np.maximum(loads.max(axis=0), 1e-9)
-    running = (loads > 0.05 * top).any(axis=1)
-
-    # A machine that stands may have stopped this instant, so the running rows count here as well.
-    standing_um, doubt_um = _regress(departure_k, unsettled_um, fold_of)
-    scale = np.concatenate([np.ones(len(rested_k)), 10 / top, [10.0]])
-    running_um = np.zeros((len(scale), *unsettled_um.shape[1:]))
-    if running.any():
-        table = np.column_stack([departure_k, loads, np.ones(len(loads))]) * scale
-        running_um = _regress(table[running], unsettled_um[running], fold_of[running])[0] * scale[:, None, None]
-    patterns_k, noise_k = _patterns(departure_k)
-    warm_start = WarmStart(
-        rested_k=rounded(rested_k),
-        patterns_k=rounded(patterns_k),
-        noise_k=float(rounded(noise_k)),
-        standing_um=rounded(standing_um),
-        running_um=rounded(running_um),
-        running_above=rounded(0.05 * top),
-        most_um=rounded(2 * np.abs(unsettled_um).max(axis=0)),
-        rested_below_um=np.zeros(1),
-    )
-    at_starts_um = correction_size(np.tensordot(departure_k[first_rows], standing_um, 1))[:, 0]
-    rested = ~_began_warm(term, warm_start, series, at_starts_um > doubt_um)
-    return replace(warm_start, rested_below_um=rounded(np.maximum(at_starts_um[rested].max(initial=0), doubt_um)))
+    moments = _Moments(term, series)
+    rested = np.ones(len(series), dtype=bool)
+    ungated = term.starting(replace(moments.warm_start(rested, rest_weight=1), rested_below_um=np.zeros(1)))
+    # A run that the correction brings much closer to its gauge did not begin at rest.
+    rested = np.array([_miss_um(ungated, run) > 0.8 * _miss_um(term, run) for run in series])
+    return moments.warm_start(rested, _REST_WEIGHT)
 
 
-def _began_warm(term: Lags, warm_start: WarmStart, series: Sequence[Series], may_have: Array) -> Array:
-    """The runs that the correction brings closer to their gauge. The rest show how unlike rested machines can be."""
-
-    def miss_um(model: Lags, run: Series) -> float:
-        return float(np.nanmean((model.simulate(run.time_s, run.values, run.reference) - run.targets) ** 2))
-
-    warm = term.starting(warm_start)
-    return np.array(
-        [may and miss_um(warm, run) < miss_um(term, run) for run, may in zip(series, may_have, strict=True)]
-    )
+def _miss_um(term: Lags, run: Series) -> float:
+    return float(np.sqrt(np.nanmean((term.simulate(run.time_s, run.values, run.reference) - run.targets) ** 2)))
 
 
-def _regress(table: Array, wanted_um: Array, fold_of: Array) -> tuple[Array, Array]:
-    """Ridge gains, (features, outputs, time constants), and the size of their miss on left-out rows."""
-    wanted = wanted_um.reshape(len(table), -1)
+class _Moments:
+    """Rows from all over the runs, and what was unsettled at each."""
 
-    def gains(rows: Array, ridge_k: float) -> Array:
-        gram = table[rows].T @ table[rows] + max(rows.sum(), 1) * ridge_k**2 * np.eye(table.shape[1])
-        return np.linalg.solve(gram, table[rows].T @ wanted[rows])
+    def __init__(self, term: Lags, series: Sequence[Series]) -> None:
+        picks = [np.unique(np.linspace(0, len(run.time_s) - 1, _ROWS_PER_RUN).astype(int)) for run in series]
+        picked = list(zip(series, picks, strict=True))
+        values = np.vstack([run.values[rows] for run, rows in picked])
+        self._unsettled_um = np.vstack([term.unsettled_um(run.time_s, run.values)[rows] for run, rows in picked])
+        run_of = np.concatenate([np.full(len(rows), number) for number, rows in enumerate(picks)])
+        self._fold_of = run_of % _FOLDS if len(series) > 2 else np.arange(len(values)) * _FOLDS // len(values)
+        self._first_rows = np.flatnonzero(np.diff(run_of, prepend=-1))
+        is_temperature = np.array([item.kind == "temperature" for item in term.inputs])
+        degc = values[:, is_temperature] - values[:, is_temperature].mean(axis=1, keepdims=True)
+        self._rested_k = np.median(degc[self._first_rows], axis=0)
+        self._rested_k -= self._rested_k.mean()
+        self._departure_k = degc - self._rested_k
+        self._loads = np.abs(values[:, ~is_temperature])
 
-    def miss_um(ridge_k: float) -> Array:
-        missed = wanted.copy()
-        for fold in np.unique(fold_of):
-            missed[fold_of == fold] -= table[fold_of == fold] @ gains(fold_of != fold, ridge_k)
-        return np.sqrt(np.mean(correction_size(missed.reshape(wanted_um.shape)) ** 2, axis=0))
+    def warm_start(self, rested: Array, rest_weight: float) -> WarmStart:
+        """`rested` says which runs began at rest."""
+        weight = np.ones(len(self._fold_of))
+        weight[self._first_rows] = rest_weight * rested
+        # A machine that stands may have stopped this instant, so the running rows count here as well.
+        left_out_um = np.zeros_like(self._unsettled_um)
+        for fold in np.unique(self._fold_of):
+            rows = self._fold_of == fold
+            left_out_um[rows] = np.tensordot(
+                self._departure_k[rows], self._regress(self._departure_k, weight * ~rows), 1
+            )
+        doubt_um = np.sqrt(np.mean(correction_size(left_out_um - self._unsettled_um) ** 2, axis=0))
+        at_rest_um = correction_size(left_out_um[self._first_rows[rested]]).max(axis=0, initial=0.0)
 
-    misses_um = [miss_um(ridge_k) for ridge_k in _RIDGES_K]
-    best = int(np.argmin(np.sum(misses_um, axis=1)))
-    return gains(np.ones(len(table), dtype=bool), _RIDGES_K[best]).reshape(-1, *wanted_um.shape[1:]), misses_um[best]
+        top = np.maximum(self._loads.max(axis=0), 1e-9)
+        running = (self._loads > _RUNNING_ABOVE * top).any(axis=1)
+        scale = np.concatenate([np.ones(len(self._rested_k)), 10 / top, [10.0]])  # all in the order of kelvins
+        table = np.column_stack([self._departure_k, self._loads, np.ones(len(running))]) * scale
+        _, sizes_k, axes = np.linalg.svd(self._departure_k / np.sqrt(len(running)), full_matrices=False)
+        return WarmStart(
+            rested_k=rounded(self._rested_k),
+            patterns_k=rounded((axes * sizes_k[:, None])[:_MOST_PATTERNS]),
+            noise_k=float(rounded(max([_LEAST_NOISE_K, *sizes_k[_MOST_PATTERNS:]]))),
+            standing_um=rounded(self._regress(self._departure_k, weight)),
+            running_um=rounded(self._regress(table, running) * scale[:, None, None]),
+            running_above=rounded(_RUNNING_ABOVE * top),
+            most_um=rounded(2 * np.abs(self._unsettled_um).max(axis=0)),
+            rested_below_um=rounded(np.maximum(at_rest_um, doubt_um)),
+        )
 
-
-def _patterns(departure_k: Array) -> tuple[Array, float]:
-    """The principal components, each at its own size, and the size of the largest that is left."""
-    _, sizes_k, axes = np.linalg.svd(departure_k / np.sqrt(len(departure_k)), full_matrices=False)
-    noise_k = max([_LEAST_NOISE_K, *sizes_k[_MOST_PATTERNS:]])
-    return (axes * sizes_k[:, None])[:_MOST_PATTERNS], float(noise_k)
+    def _regress(self, table: Array, weight: Array) -> Array:
+        """Ridge gains, (features, outputs, time constants)."""
+        weighted = table.T * weight / max(np.count_nonzero(weight), 1)
+        gram = weighted @ table + _RIDGE_K**2 * np.eye(table.shape[1])
+        return np.tensordot(np.linalg.solve(gram, weighted), self._unsettled_um, 1)
