@@ -6,7 +6,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -111,6 +111,8 @@ class Device(Protocol):
 class Publisher(Protocol):
     """A device that also carries news of the daemon."""
 
+    problem: str | None  # why it is not connected
+
     def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
         """Queues a message under the device's own topic prefix. Never waits, never raises."""
         ...
@@ -135,6 +137,8 @@ class DeviceSettings(BaseModel):
 
     # False where reading an output's own address would only echo what the daemon wrote.
     reads_back_outputs: ClassVar[bool] = True
+    # "pushed": values come when their sender likes. "live": and none of them is left over from before the start.
+    delivery: ClassVar[Literal["polled", "pushed", "live"]] = "polled"
 
     protocol: str
     timeout_s: float = Field(0.5, gt=0, le=60, description="How long to wait for one reply.")

@@ -34,8 +34,8 @@ def command(
     print_table(
         ("signal", "device", "address", "raw", "scaled", "unit", ""),
         (
-            [key, signal.device, signal.address, number(raw, ".7g"), number(value, ".7g"), unit, problem or "ok"]
-            for key, signal, raw, value, unit, problem in findings
+            [key, device, address, number(raw, ".7g"), number(value, ".7g"), unit, problem or "ok"]
+            for key, device, address, raw, value, unit, problem in findings
         ),
     )
     if bad := [finding.key for finding in findings if finding.problem]:

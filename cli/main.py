@@ -1,23 +1,45 @@
-"""The `thermcomp` program: finds the commands, and turns bad input into one message."""
+"""The `thermcomp` program: its commands, and one message in place of a traceback for bad input."""
 
 import importlib
 import os
-import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+# Each is a module here with a `command` function, which imports what is heavy only when it runs.
+COMMANDS = {
+    "Try it": ("demo", "simulate"),
+    "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine"),
+    "Set up": ("init", "check", "commission", "run"),
+    "Operate": ("status", "probe", "rezero", "pause", "resume", "clear", "reload"),
+    "Look back": ("explain", "export", "replay"),
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"thermcomp {version('thermcomp')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Thermal error compensation for CNC machine tools."""
+
 
 def build_app(only: str | None = None) -> typer.Typer:
-    """Each module here with a `command` function is a command of the same name."""
+    """With all commands, unless `only` names one: the daemon should not carry the others."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback(help="Thermal error compensation for CNC machine tools.")(lambda: None)
-    names = [module.name for module in pkgutil.iter_modules([os.path.dirname(__file__)])]
-    for name in [only] if only in names else names:
-        if name != "__main__" and hasattr(
-            module := importlib.import_module(f".{name}", __package__), "command"
-        ):
-            app.command(name)(module.command)
+    app.callback()(_options)
+    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
+    for name in [only] if only in panels else panels:
+        app.command(name, rich_help_panel=panels[name])(importlib.import_module(f".{name}", __package__).command)
     return app
 
 
@@ -27,5 +49,8 @@ def main() -> None:
     except (ValueError, OSError) as error:
         if os.environ.get("THERMCOMP_DEBUG"):
             raise
-        print(f"error: {error}", file=sys.stderr)
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:  # straight from the system
+            message = f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        print(f"error: {message}", file=sys.stderr)
         sys.exit(1)

@@ -55,8 +55,9 @@ def _show(status: dict[str, Any]) -> None:
         ),
     )
     if candidate := status.get("candidate"):
+        title = f"candidate {candidate['model']}{'' if candidate['running'] else ' (not running: it lacks an input)'}"
         print_table(
-            (f"candidate {candidate['model']}", "probes", "active RMSE (um)", "candidate RMSE (um)"),
+            (title, "probes", "active RMSE (um)", "candidate RMSE (um)"),
             (
                 [axis, str(score["probes"]), number(score["active_rmse_um"]), number(score["candidate_rmse_um"])]
                 for axis, score in candidate["axes"].items()

@@ -58,7 +58,7 @@ class AxisTrial:
                 self.goal_um = on_grid_um(self.rule, self.start_um + self._step_um)
                 yield
             finally:
-                await self._poller.close()
+                await self._poller.aclose()
 
     async def ramp(self, goal_um: float, stay_s: float, interrupted: asyncio.Event | None = None) -> None:
         while not (interrupted and interrupted.is_set()):

@@ -28,7 +28,7 @@ class Readings(NamedTuple):
     inputs: Mapping[str, Reading]
     applied_um: Mapping[str, float]  # by channel: an axis's name, or "z.slope"
     disabled: tuple[str, ...] = ()  # axes whose enable signal is off or unknown
-    unconfirmed: Mapping[str, str] = {}  # outputs whose last write failed, and why
+    unconfirmed: Mapping[str, str] = {}  # by output: why its last write failed; empty while it is under way
     counters: Mapping[str, float] = {}  # "probe" and "rezero"
     probe_um: Mapping[str, float] = {}  # by axis
     commands: tuple[Command, ...] = ()

@@ -127,6 +127,12 @@ HAPPENINGS = {
         "This start counts as a re-zero: the controller's offset is taken as right.",
         "If the machine has drifted since its datum was set, set the datum again.",
     ),
+    "reference_dropped": Fault(
+        "warning",
+        "The saved reference does not serve the new model",
+        "The start counts as a re-zero, so no axis moves.",
+        "Measure the next part. To keep a reference, add the new sensor first and change the model later.",
+    ),
     "carried_on": Fault("info", "Carrying on from the saved reference", "The model is brought across the gap."),
     "state_damaged": Fault(
         "alarm",

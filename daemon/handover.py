@@ -1,12 +1,13 @@
 """The state as plain data, and its way across a restart or a change of model."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from math import inf, isfinite, nan
 from typing import Any
 
 import numpy as np
 
-from ..models import Estimator, EstimatorState, Model
+from ..models import Estimator, EstimatorState, Model, ModelError
 from .channel import ChannelState
 from .cycle import Counter, Memory, Score, State
 from .input_check import InputState
@@ -14,6 +15,10 @@ from .model_link import ModelLink
 from .step import Compensator
 
 FORMAT_VERSION = 1
+
+
+class HandoverError(ValueError):
+    """The state is sound, but the new model cannot take it over."""
 
 
 def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
@@ -99,7 +104,10 @@ def _errors_um(compensator: Compensator, link: ModelLink, estimator: EstimatorSt
 
 def _with_new_model(compensator: Compensator, state: State, old: Estimator, old_state: EstimatorState) -> State:
     link = compensator.active
-    estimator = link.estimator.adopt(old, old_state, _last_values(compensator, link, state))
+    try:
+        estimator = link.estimator.adopt(old, old_state, _last_values(compensator, link, state))
+    except ModelError as error:
+        raise HandoverError(str(error)) from None
     state = state._replace(estimator=estimator)
     if not state.memory.anchored:
         return state  # Nothing was measured since the reference: ramp to what the new model says.
@@ -119,8 +127,11 @@ def _with_new_candidate(compensator: Compensator, state: State) -> State:
     active, rival = compensator.active, compensator.rival
     candidate, shifts_um = None, {}
     if rival and state.estimator:
-        candidate = rival.estimator.adopt(active.estimator, state.estimator, _last_values(compensator, rival, state))
-        if state.memory.anchored:
+        # A candidate that cannot start is never compared, but it must not cost the active model its reference.
+        with suppress(ModelError):
+            values = _last_values(compensator, rival, state)
+            candidate = rival.estimator.adopt(active.estimator, state.estimator, values)
+        if candidate and state.memory.anchored:
             ours_um = _errors_um(compensator, active, state.estimator, state)
             theirs_um = _errors_um(compensator, rival, candidate, state)
             shifts_um = {axis: float(np.nan_to_num(theirs_um[axis] - ours_um[axis])) for axis in ours_um}

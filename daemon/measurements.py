@@ -108,6 +108,14 @@ class Ledger:
         # A read-back value may lag or be coarser; a datum taken from it would move the axis.
         return channel.applied_um if self.rules.shadow or not isfinite(channel.written_um) else channel.written_um
 
+    def _applied_um(self, index: int) -> float:
+        channel = self.channels[index]
+        if channel.unread_s > self.rules.bridge_s:
+            return nan
+        # A slow controller is not read in every cycle. Since the last, it has had one write at most.
+        just_written = channel.unread_s and isfinite(channel.written_um) and not self.rules.shadow
+        return channel.written_um if just_written else channel.applied_um
+
     def _candidate_lead_um(self, index: int) -> float:
         if self.rival is None or self.candidate is None:
             return 0.0
@@ -123,9 +131,8 @@ class Ledger:
             if rule.reach_mm is not None or rule.axis not in command.axes_um:
                 continue
             requested_um = self.memory.datum_um.get(rule.axis, nan) - errors_um[index]
-            channel = self.channels[index]
             # What would be left if the offset were as requested: the model's own miss.
-            miss_um = command.axes_um[rule.axis] + requested_um - (nan if channel.unread_s else channel.applied_um)
+            miss_um = command.axes_um[rule.axis] + requested_um - self._applied_um(index)
             if self.estimate is None or not isfinite(miss_um):
                 why = f"{command.source}: the measurement, the model's error or the applied offset is not known"
                 self.events.append(Event("probe_rejected", rule.axis, why))

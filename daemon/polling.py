@@ -16,6 +16,7 @@ class _Line:
 
     def __init__(self, device: Device, read_keys: list[str]) -> None:
         self.device = device
+        self.publisher = device if isinstance(device, Publisher) else None
         self.read_keys = read_keys
         self.task: asyncio.Task[None] | None = None
         self.raw: dict[str, Reading] = {}
@@ -40,7 +41,9 @@ class _Line:
         self.fresh = True
         self.prompt = self.read_at_s - began_s <= patience_s
         self.problem = None
-        if all(reading.problem for reading in self.raw.values()):
+        if self.publisher:  # Connected, it may well have had no message yet.
+            self.problem = self.publisher.problem
+        elif all(reading.problem for reading in self.raw.values()):
             self.problem = next((reading.problem for reading in self.raw.values()), None)
 
     async def write(self, values: Mapping[str, float], unconfirmed: dict[str, str]) -> None:
@@ -60,8 +63,8 @@ class Poller:
     def __init__(self, devices: Mapping[str, tuple[Device, list[str]]], patience_s: float) -> None:
         self._lines = {name: _Line(device, keys) for name, (device, keys) in devices.items()}
         self._patience_s = patience_s
-        self.publishers = [device for device, _ in devices.values() if isinstance(device, Publisher)]
-        self.unconfirmed: dict[str, str] = {}  # outputs whose last write failed or is still under way
+        self.publishers = [line.publisher for line in self._lines.values() if line.publisher]
+        self.unconfirmed: dict[str, str] = {}  # by output: why its last write failed; empty while it is under way
 
     @property
     def problems(self) -> dict[str, str | None]:
@@ -104,7 +107,7 @@ class Poller:
                 line.task = asyncio.create_task(line.write(values, self.unconfirmed))
                 started.append(line)
             for key in values:
-                self.unconfirmed.setdefault(key, "the device has not answered yet")
+                self.unconfirmed.setdefault(key, "")
         await self._wait(started)
 
     async def _wait(self, lines: Iterable[_Line]) -> None:
@@ -118,7 +121,7 @@ class Poller:
             if line.task:
                 line.task.cancel()
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         self.abandon()
 
         async def close_line(line: _Line) -> None:

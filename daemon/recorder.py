@@ -73,7 +73,7 @@ async def record(site: Site, out: Path, duration_s: float, show: Callable[[Progr
     async with contextlib.AsyncExitStack() as stack:
         file = stack.enter_context(contextlib.closing(_RunFile(out)))
         poller = wiring.poller(clock.patience_s, inputs_only=True)
-        stack.push_async_callback(poller.close)
+        stack.push_async_callback(poller.aclose)
         stack.callback(clock.close)
         await poller.listen()
         await clock.start()

@@ -13,6 +13,7 @@ from ..models import Model
 
 TEMPERATURE_RANGE_DEGC = (-50.0, 250.0)
 TEMPERATURE_RATE_K_PER_S = 2.0
+_FLOAT_TOLERANCE_UM = 0.01
 _NO_BOUND = 1e30  # finite, for JSON; loggers mark an open sensor with 9.9e37
 
 
@@ -37,7 +38,7 @@ class ChannelRule:
     max_rate_um_per_s: float
     dead_band_um: float = 0.0
     count_um: float = 0.0  # zero for a float
-    tolerance_um: float = 0.01
+    tolerance_um: float = _FLOAT_TOLERANCE_UM
     settle_s: float = 0.0
     reference_mm: float | None = None  # where the controller applies a line: its pivot
     reach_mm: float | None = None  # set for the line's slope only
@@ -84,7 +85,7 @@ def rules_for(site: Site, model: Model | None = None, *, shadow: bool = False) -
         probe_interval_s=site.probe.min_interval_s,
         probe_max_age_s=site.probe.max_age_s,
         live_counters=tuple(
-            name for name, signal in counters.items() if signal and site.devices[signal.device].protocol == "mqtt"
+            name for name, signal in counters.items() if signal and site.devices[signal.device].delivery == "live"
         ),
         shadow=shadow,
     )
@@ -115,7 +116,7 @@ def _channel_rules(site: Site, name: str, axis: Axis) -> list[ChannelRule]:
         count_um = abs(scaling.gain) if is_integer(stored_type) else 0.0
         # Where only the server knows the type, it may round to whole counts.
         may_round = stored_type is None and abs(scaling.gain) <= 1
-        tolerance_um = max(0.01, 0.51 * (abs(scaling.gain) if may_round else count_um))
+        tolerance_um = 0.51 * (abs(scaling.gain) if may_round else count_um) or _FLOAT_TOLERANCE_UM
         settle_s = 0.0
         if readback:
             tolerance_um = max(tolerance_um, 0.5, read_um if is_integer(site.stored_type(readback)) else 0.0)

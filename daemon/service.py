@@ -61,7 +61,7 @@ class Service:
         async with contextlib.AsyncExitStack() as stack:
             stack.enter_context(self._folder)
             stack.callback(self._clock.close)
-            stack.push_async_callback(self._poller.close)
+            stack.push_async_callback(self._poller.aclose)
             await self._poller.listen()
             web = stack.enter_context(WebServer(site, self.board, self))
             await self._clock.start()

@@ -14,7 +14,7 @@ from ..models import Model, load_model
 from .clocks import Stamp
 from .cycle import State
 from .faults import Event
-from .handover import FORMAT_VERSION, after_restart, state_from_dict, state_to_dict
+from .handover import FORMAT_VERSION, HandoverError, after_restart, state_from_dict, state_to_dict
 from .step import Compensator
 
 MAX_STATE_BYTES = 50_000_000
@@ -72,10 +72,15 @@ class StateFolder:
                 state, saved = self._read(compensator, file)
             except FileNotFoundError:
                 continue
+            except HandoverError as error:
+                events.append(
+                    Event("reference_dropped", detail=f"{error} The old state is {self._set_aside(file, 'old')}")
+                )
+                break
             except (NewerStateError, PermissionError):
                 raise
             except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-                events.append(Event("state_damaged", str(file), f"{error}; {self._set_aside(file)}"))
+                events.append(Event("state_damaged", str(file), f"{error}; {self._set_aside(file, 'damaged')}"))
             else:
                 return after_restart(compensator, state, now.since_s(saved)), events
         return compensator.start(), events
@@ -96,14 +101,14 @@ class StateFolder:
     def _model(self, digest: str) -> Model:
         return load_model(self.path / f"{self._stem}.model-{digest}.json")
 
-    def _set_aside(self, file: Path) -> str:
+    def _set_aside(self, file: Path, why: str) -> str:
         # A copy, not a move: a crash now must not look like a state that was deleted on purpose.
-        aside = file.with_name(f"{file.name}.damaged-{time.time_ns()}")
+        aside = file.with_name(f"{file.name}.{why}-{time.time_ns()}")
         try:
             with file.open("rb") as stream:
                 aside.write_bytes(stream.read(MAX_STATE_BYTES))
         except OSError as error:
-            return f"it could not be kept ({error.strerror})"
+            return f"not kept ({error.strerror})"
         return f"kept as {aside.name}"
 
     def save(self, compensator: Compensator, state: State, now: Stamp) -> Future[None]:

@@ -171,4 +171,4 @@ def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
         }
         for axis, score in snapshot.state.memory.scores.items()
     }
-    return {"model": rival.digest, "axes": axes}
+    return {"model": rival.digest, "running": snapshot.state.candidate is not None, "axes": axes}

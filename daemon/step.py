@@ -196,7 +196,7 @@ class Compensator:
             return state._replace(
                 running=True,
                 estimator=self.active.estimator.start(self.active.values(values)),
-                candidate=self.rival.estimator.start(self.rival.values(values)) if self.rival else None,
+                candidate=self._start_candidate(values),
             )
         gap_s = None if state.gap_s is None else state.gap_s + state.waited_s
         events.append(Event("carried_on", detail="after an unknown time" if gap_s is None else f"after {gap_s:.0f} s"))
@@ -210,6 +210,12 @@ class Compensator:
             candidate=candidate,
             counters={name: item._replace(unseen_s=item.unseen_s + unseen_s) for name, item in state.counters.items()},
         )
+
+    def _start_candidate(self, values: list[float]) -> EstimatorState | None:
+        """None if it lacks an input: the active model does not wait for it."""
+        if self.rival and self.rival.estimator.can_start(seen := self.rival.values(values)):
+            return self.rival.estimator.start(seen)
+        return None
 
     def _estimate(
         self, link: ModelLink, state: EstimatorState, values: list[float], dt_s: float
@@ -258,7 +264,7 @@ class Compensator:
                 continue
             stuck = True
         for name, problem in readings.unconfirmed.items():
-            if name.removesuffix(".slope") not in readings.disabled:
+            if problem and name.removesuffix(".slope") not in readings.disabled:
                 found["write_failed", name] = problem
         return stuck
 

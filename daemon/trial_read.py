@@ -18,7 +18,8 @@ _ORDINARY = (1e-9, 1e9)
 
 class Finding(NamedTuple):
     key: str
-    signal: Signal
+    device: str
+    address: str
     raw: float
     value: float
     unit: str
@@ -27,7 +28,7 @@ class Finding(NamedTuple):
 
 async def trial_read(site: Site, rules: Rules) -> list[Finding]:
     wiring = Wiring(site)
-    raw = await _read_once(site, wiring)
+    raw, device_problems = await _read_once(site, wiring)
     readings = wiring.readings(raw, {})
     inputs = {f"inputs.{rule.name}": rule for rule in rules.inputs}
     channels = {f"axes.{rule.name}.readback": rule for rule in rules.channels}
@@ -44,27 +45,30 @@ async def trial_read(site: Site, rules: Rules) -> list[Finding]:
             value, unit = readings.applied_um[channel.name], "um"
             if abs(value) > channel.limit_um + channel.tolerance_um:
                 problem = f"beyond limit_um = {channel.limit_um:g}; check address, scale and unit"
-        elif key.startswith(("probe.", "rezero")) and site.devices[signal.device].protocol == "mqtt":
-            problem = None  # Nothing is published until somebody measures.
-        findings.append(Finding(key, signal, count, value, unit, _with_byte_order_hint(site, signal, count, problem)))
+        elif key.startswith(("probe.", "rezero")) and site.devices[signal.device].delivery != "polled":
+            problem = None  # Nothing is sent until somebody measures.
+        problem = _with_byte_order_hint(site, signal, count, problem)
+        findings.append(Finding(key, signal.device, signal.address, count, value, unit, problem))
+    told = {finding.device for finding in findings if finding.problem}
+    for name, problem in device_problems.items():
+        if problem and name not in told:
+            findings.append(Finding(f"devices.{name}", name, "", math.nan, math.nan, "", problem))
     return findings
 
 
-async def _read_once(site: Site, wiring: Wiring) -> dict[str, Reading]:
-    """Values that are pushed to us are given the time in which they are due."""
-    pushing = {name for name, device in site.devices.items() if device.protocol in ("mqtt", "modbus-server")}
-    awaited = [
-        use.key for use in site.uses() if use.signal.device in pushing and use.key.startswith(("inputs", "axes"))
-    ]
+async def _read_once(site: Site, wiring: Wiring) -> tuple[dict[str, Reading], dict[str, str | None]]:
+    """The readings and each device's problem. Values that are pushed to us get the time in which they are due."""
+    pushing = [name for name, device in site.devices.items() if device.delivery != "polled"]
+    awaited = [key for key, signal, writing in site.uses() if signal.device in pushing and not writing]
+    awaited = [key for key in awaited if key.startswith(("inputs.", "axes."))]
     deadline_s = time.monotonic() + default_max_age_s(site)
-    async with contextlib.AsyncExitStack() as stack:
-        poller = wiring.poller(math.inf)
-        stack.push_async_callback(poller.close)
+    async with contextlib.aclosing(wiring.poller(math.inf)) as poller:
         await poller.listen()
         while True:
-            raw = await poller.read()
-            if time.monotonic() > deadline_s or not any(key in raw and raw[key].problem for key in awaited):
-                return raw
+            raw, problems = await poller.read(), poller.problems
+            waiting = any(raw[key].problem for key in awaited) or any(problems[name] for name in pushing)
+            if not waiting or time.monotonic() > deadline_s:
+                return raw, problems
             await asyncio.sleep(0.2)
 
 

@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The suite runs in parallel, and BLAS threads would only fight over the cores.
@@ -10,3 +11,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+async def shop(tmp_path):
+    from tests.daemon.shop import Shop  # after the environment is set: it imports numpy
+
+    shop = Shop(tmp_path)
+    await shop.plc.start()
+    yield shop
+    await shop.close()

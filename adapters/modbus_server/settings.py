@@ -15,6 +15,7 @@ class ModbusServerSettings(ModbusMapSettings):
     """A controller that connects to the daemon, writes its inputs and reads its outputs."""
 
     reads_back_outputs: ClassVar[bool] = False
+    delivery = "pushed"
 
     host: Host = Field(
         default="127.0.0.1",

@@ -13,6 +13,8 @@ from .payload import check_topic, parse_address
 class MqttSettings(LoginSettings):
     """An MQTT broker. Addresses are `topic`, or `topic#field` for a field of a JSON message."""
 
+    delivery = "live"
+
     host: Host = Field(description="The broker's host name or IP address.")
     port: int | None = Field(None, ge=1, le=65535, description="Default: 1883, or 8883 with tls.")
     topic_prefix: str = Field(

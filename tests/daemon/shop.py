@@ -1,0 +1,116 @@
+"""The real daemon, as a process, against a hand-written Modbus server."""
+
+import asyncio
+import contextlib
+import http.client
+import json
+import re
+import signal
+import time
+
+from tests.adapters.peers.mbap import ScriptedServer
+from tests.outside import THERMCOMP, thermcomp
+
+from .sites import write_site
+
+SENSOR, OFFSET, HEARTBEAT, VALID = 0, 100, 110, 111
+QUICK = {"cycle_s": 0.02, "axes.z.max_rate_um_per_s": 50, "devices.plc.timeout_s": 2, "holding.bridge_s": 0.3}
+
+
+async def until(condition, within_s=60):
+    deadline_s = time.monotonic() + within_s
+    while not (result := await value if asyncio.iscoroutine(value := condition()) else value):
+        assert time.monotonic() < deadline_s, "it did not happen"
+        await asyncio.sleep(0.02)
+    return result
+
+
+class Shop:
+    def __init__(self, folder):
+        self.folder = folder
+        self.plc = ScriptedServer(dict.fromkeys(range(120), 0) | {SENSOR: 200})
+        self.plc.tamper = self._note
+        self.offsets_um = [0.0]  # each value that the register has held
+        self.processes = []
+        self.site = folder / "site.toml"
+        self.log = folder / "daemon.log"
+
+    async def _note(self, unit_id, address, reply):
+        if self.offset_um != self.offsets_um[-1]:
+            self.offsets_um.append(self.offset_um)
+        return reply
+
+    @property
+    def offset_um(self):
+        return ((self.plc.registers[OFFSET] + 0x8000) % 0x10000 - 0x8000) / 10
+
+    @property
+    def writes(self):
+        return [request for request in self.plc.requests if request[0] in (6, 16)]
+
+    def configure(self, changes=None, um_per_k=10.0):
+        return write_site(self.folder, {**QUICK, "devices.plc.port": self.plc.port, **(changes or {})}, um_per_k)
+
+    async def launch(self, *arguments, **options):
+        with self.log.open("wb") as log:
+            process = await asyncio.create_subprocess_exec(*THERMCOMP, *arguments, stdout=log, stderr=log, **options)
+        self.processes.append(process)
+        return process
+
+    async def start(self, *flags, state="compensating", **options):
+        if not self.site.exists():
+            self.configure()
+        process = await self.launch("run", self.site, *flags, **options)
+        found = await until(lambda: re.search(r"127.0.0.1:(\d+)/", self.log.read_text()) or process.returncode)
+        assert process.returncode is None, self.log.read_text()
+        self.port = int(found[1])
+        await self.until_status(lambda status: status["state"] == state)
+        return process
+
+    async def stop(self, number=signal.SIGTERM):
+        self.processes[-1].send_signal(number)
+        return await self.processes[-1].wait()
+
+    async def http(self, path, method="GET", body=None, headers=None):
+        def request():
+            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+                connection.request(method, path, body, headers or {})
+                response = connection.getresponse()
+                return response.status, response.read().decode()
+
+        return await asyncio.to_thread(request)
+
+    async def status(self):
+        return json.loads((await self.http("/status"))[1])
+
+    async def until_status(self, condition):
+        async def holds():
+            status = await self.status()
+            return condition(status) and status
+
+        return await until(holds)
+
+    async def until_event(self, code):
+        return await self.until_status(lambda status: code in [e["code"] for e in status["events"] + status["probes"]])
+
+    async def cycles(self, count):
+        start = (await self.status())["cycles"]
+        return await self.until_status(lambda status: status["cycles"] >= start + count)
+
+    async def warm_to(self, degc, offset_um):
+        self.plc.registers[SENSOR] = round(degc * 10)
+        await until(lambda: self.offset_um == offset_um)
+
+    async def command(self, *arguments, **options):
+        return await asyncio.to_thread(thermcomp, *arguments, **options)
+
+    def largest_step_um(self):
+        return max(abs(b - a) for a, b in zip(self.offsets_um, self.offsets_um[1:], strict=False))
+
+    async def close(self):
+        for process in self.processes:
+            if process.returncode is None:
+                process.kill()
+                await process.wait()
+        await self.plc.stop()
+        assert not self.log.exists() or "Traceback" not in self.log.read_text(), self.log.read_text()
