@@ -24,7 +24,7 @@ _OWN_MODEL = "simulated-model.json"
 def command(
     scenario: Annotated[
         str | None,
-        typer.Option(metavar="NAME|FILE", help="shift (the default), calibration, faults, or a TOML file."),
+        typer.Option(metavar="NAME|FILE", help="shift (the default), day, calibration, faults, or a TOML file."),
     ] = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="RUN", help="Serve this recorded run instead of the mill.")

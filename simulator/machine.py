@@ -95,10 +95,6 @@ class SimulatedMill:
         self._datum_um = self._datum_um + self.left_um() - geometry_um
         self.controller.registers["rezero_count"] = self.controller.registers["rezero_count"] % 32767 + 1
 
-    def touch(self) -> None:
-        """Probes the workpiece now."""
-        self.probe.measure(self.left_um(), self.faults, self.time_s)
-
     def read(self) -> dict[str, float]:
         return self._measurements | self.probe.registers | self.controller.registers
 
@@ -145,7 +141,7 @@ class SimulatedMill:
             self._rezeros_s.pop()
             self.rezero()
         if self.probe.due(self.time_s, bool(self.controller.registers["probe_now"])):
-            self.touch()
+            self.probe.measure(self.left_um(), self.faults, self.time_s)
         gauges_um = self.left_um() + self._random.normal(0, self.scenario.gauges.noise_um, len(AXES))
         values = (
             *self._thermometers.read_c(self.faults, self.time_s).tolist(),

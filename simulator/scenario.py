@@ -178,7 +178,6 @@ class ControllerSettings(_Table):
 class ProbeSettings(_Table):
     every_s: Duration | None = None
     tolerance_um: float | None = Field(default=None, gt=0)  # has the site file ask for probes on demand
-    at_most_every_s: Seconds = 120
     noise_um: float = Field(default=0.3, ge=0, le=100)
 
 

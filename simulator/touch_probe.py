@@ -10,6 +10,8 @@ from .network import Array
 from .scenario import Fault, ProbeSettings
 from .signals import Signal
 
+_REPEAT_AFTER_S = 1200.0
+
 SIGNALS = (
     *(Signal(f"probe_{axis}", "int16", 0.1, "um") for axis in AXES),
     Signal("probe_sequence", "uint16"),
@@ -21,12 +23,15 @@ class TouchProbe:
         self._settings = settings
         self._random = np.random.default_rng([seed, 2])
         self._last_s = 0.0
+        self._requested = False
         self.times_s: list[float] = []
         self.registers: dict[str, float] = {signal.name: 0 for signal in SIGNALS}
 
     def due(self, time_s: float, requested: bool) -> bool:
+        """A request is served once, and again only if it still stands much later."""
         since_s = time_s - self._last_s
-        if requested and since_s >= self._settings.at_most_every_s:
+        is_new, self._requested = requested and not self._requested, requested
+        if is_new or (requested and since_s >= _REPEAT_AFTER_S):
             return True
         return since_s >= (self._settings.every_s or math.inf)
 

@@ -1,6 +1,6 @@
 """The daemon's step in closed loop with the mill: each row of its fault table, with a bound in µm.
 
-The mill's Z drifts by about 80 µm in `working`. `cost_um` is how far a fault moves any offset from where the
+The mill's Z drifts by about 60 µm in `working`. `cost_um` is how far a fault moves any offset from where the
 same run without it has them.
 """
 
@@ -80,7 +80,7 @@ def test_every_row_of_the_fault_table_has_a_scenario():
 
 
 def test_a_healthy_run_is_compensated_without_a_complaint(healthy):
-    assert healthy.before("z").peak_um > 70 and healthy.peak_left_um() < 7
+    assert healthy.before("z").peak_um > 55 and healthy.peak_left_um() < 5
     assert modes(healthy, MINUTE) == {"compensating"} and not healthy.latched[healthy.between(MINUTE)].any()
     assert {event.code for _, event in healthy.events if event.level != "info"} <= {"waiting"}
 
@@ -180,11 +180,8 @@ def test_a_new_model_takes_over_without_a_step(bench, mill_model):
     rig = bench(working(probe={"every": "55min"}))
     rig.advance(HOUR)
     rig.reload(replace(mill_model, parts=mill_model.parts * 2))  # asks for twice as much
-    result = rig.run(2 * MINUTE)
-    assert (
-        result.offset_um["z"][-1] > 30
-        and largest_step_um(replace(result, offset_um={"z": result.offset_um["z"][-14:]})) < 1
-    )
+    offsets_um = rig.run(2 * MINUTE).offset_um["z"][-14:]
+    assert offsets_um.min() > 30 and np.abs(np.diff(offsets_um)).max() < 1
 
 
 def test_a_shadow_daemon_writes_nothing(bench):
@@ -356,6 +353,23 @@ def test_a_chip_under_the_probe_moves_nothing(bench):
     chip = {"kind": "chip", "axis": "z", "at": "110min", "lasts": "20min"}
     result = bench(working(chip, probe={"every": "1h"})).run()
     assert result.times_of("probe_rejected", "z") and result.peak_left_um() < 7
+
+
+@causes("probe_wanted")
+def test_probing_on_demand_holds_a_tolerance_that_a_fixed_interval_with_more_probes_holds_less(bench, mill_model):
+    """A short benchmarks/probing.py. One day proves nothing either way, so several are pooled."""
+    tolerance_um = 1.5 * max(target["rmse_um"] for target in mill_model.validation["targets"].values())
+    day = load_scenario("day")
+
+    def days(**probe):
+        results = [bench(day.changed(seed=seed, probe=probe), cycle_s=120).run() for seed in range(8)]
+        worst_um = np.concatenate([np.abs(list(result.left_um.values())).max(axis=0) for result in results])
+        return sum(len(result.probe_times_s) for result in results), np.mean(worst_um <= tolerance_um)
+
+    demanded, demanded_held = days(tolerance_um=tolerance_um)
+    fixed, fixed_held = days(every_s=day.duration_s / (demanded // 8 + 1.5))
+    print(f"{tolerance_um:.2f} um: {demanded} on demand hold {demanded_held:.1%}, {fixed} fixed {fixed_held:.1%}")
+    assert demanded < fixed and demanded_held >= max(0.9, fixed_held)
 
 
 def test_a_probe_counts_once_across_a_restart(bench):
