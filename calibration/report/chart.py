@@ -81,8 +81,8 @@ def run_chart(
     ]
     curves = [
         *(_curve(x_px, residual(edge), "band", False) for edge in edges_um),
-        _curve(x_px, error(measured_um), "measured", dots),
         _curve(x_px, error(predicted_um), "predicted", scattered),
+        _curve(x_px, error(measured_um), "measured", dots),
         _curve(x_px, residual(residual_um), "residual", dots),
     ]
     plotted = tag("g", *curves, transform=f"scale({1 / _FINE})")
@@ -121,7 +121,7 @@ def _breaks(x_px: Array, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
 
 def _gaps(x_px: Array, measured: NDArray[np.bool_]) -> list[tuple[float, float]]:
     rows = np.concatenate([[0], np.flatnonzero(measured), [len(x_px) - 1]])
-    return [(x_px[rows[at]], x_px[rows[at + 1]]) for at in np.flatnonzero(_breaks(x_px, rows))]
+    return [(float(x_px[rows[at]]), float(x_px[rows[at + 1]])) for at in np.flatnonzero(_breaks(x_px, rows))]
 
 
 def _curve(x_px: Array, y_px: Array, kind: str, dots: bool) -> Html:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-from ...models import Input, Model, model_to_json
+from ...models import Input, Model, Part, model_to_json
 from ..result import Comparison, Finding, FitResult
 from .markup import Html, bar, bullets, facts, join, name, names, number, table, tag
 
@@ -66,7 +66,7 @@ def left_out(findings: Sequence[Finding], notes: Sequence[str]) -> Html:
 
 def model_description(model: Model) -> Html:
     parts = [
-        [names(part.outputs), part.term.family, names(item.name for item in part.term.inputs)] for part in model.parts
+        [names(part.outputs), _family(part), names(item.name for item in part.term.inputs)] for part in model.parts
     ]
     inputs = [
         [name(item.name), item.kind, _unit(item), _span(item.range), _span(item.rise_range)] for item in model.inputs
@@ -78,6 +78,13 @@ def model_description(model: Model) -> Html:
             tag("p", "The calibration says nothing about accuracy outside these ranges.", class_="note"),
         ]
     )
+
+
+def _family(part: Part) -> str:
+    if part.along is None:
+        return part.term.family
+    effect = "slope" if part.along.power == 1 else f"order {part.along.power}"
+    return join([f"{part.term.family}, {effect} along ", name(part.along.position)])
 
 
 def _unit(item: Input) -> str:
@@ -108,8 +115,12 @@ def provenance(model: Model) -> Html:
         ("Model SHA-256", tag("code", fingerprint(model))),
         ("Report by", f"thermcomp {version('thermcomp')}"),
     ]
-    origin = [(key.replace("_", " ").capitalize(), _value(value)) for key, value in model.origin.items()]
+    origin = [(_label(key), _value(value)) for key, value in model.origin.items()]
     return facts([*own, *((key, value) for key, value in origin if value)])
+
+
+def _label(key: str) -> str:
+    return "Runs fitted" if key == "runs" else key.replace("_", " ").capitalize()
 
 
 def _value(value: Any, nested: bool = False) -> str:

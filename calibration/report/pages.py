@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from importlib.resources import files
 from pathlib import Path
 
 from ...models import Model
@@ -99,7 +98,7 @@ def _write(title: str, model: Model, sections: Mapping[str, Html], path: Path, i
             for (key, heading), content in zip(headings.items(), bodies, strict=True)
         ),
     ]
-    style = (files(__package__) / "report.css").read_text(encoding="utf-8")
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     style += f'@page {{ @bottom-left {{ content: "{identity}"; }} }}'
     head = tag("head", _HEAD, tag("title", title), tag("style", Html(style)))
     with replacing(path, inputs) as file:
