@@ -13,8 +13,9 @@ Mask = NDArray[np.bool_]
 GAUGE_FAULTS = ("frozen", "over-range", "spike")
 FROZEN_AFTER_S = 900.0
 NO_MACHINE_UM = 1e5  # no thermal error is a tenth of a metre
+_LIVELY = 0.25  # a gauge that repeats itself less often than this is frozen even if the others move
 _REASONS = {
-    "frozen": "the gauges repeat their last value for over 15 minutes",
+    "frozen": "the gauge repeats its last value for over 15 minutes",
     "over-range": "the gauge is over range",
     "spike": "the gauge leaps and comes straight back",
 }
@@ -30,7 +31,9 @@ def clean_gauges(
         if kind in keep:
             continue
         if kind == "frozen":
-            faulty = _frozen(time_s, cleaned)
+            faulty = _frozen(time_s, cleaned, most_repeats=1.0)
+            for column in range(len(targets) if len(targets) > 1 else 0):
+                faulty[:, [column]] |= _frozen(time_s, np.where(faulty, np.nan, cleaned)[:, [column]], _LIVELY)
         else:
             faulty = np.zeros(cleaned.shape, dtype=bool)
             for column, readings in enumerate(cleaned.T):
@@ -51,7 +54,7 @@ def stretches(same_as_before: Mask) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-def _frozen(time_s: Array, measured_um: Array) -> Mask:
+def _frozen(time_s: Array, measured_um: Array, most_repeats: float) -> Mask:
     """All gauges stand exactly still, although they are seen to move from row to row elsewhere.
 
     A coarse gauge on a settled machine stands still too, and that is a measurement.
@@ -70,7 +73,7 @@ def _frozen(time_s: Array, measured_um: Array) -> Mask:
     for first, last in long:
         elsewhere[first:last] = False
     repeats = float(same[elsewhere].mean()) if elsewhere.any() else 0.0
-    for first, last in long:
+    for first, last in long if repeats <= most_repeats else ():
         if repeats ** (last - first) < 1e-3 and not _one_count_apart(measured_um[rows], first, last):
             frozen[rows[first + 1 : last + 1]] = True
     return frozen & known
@@ -82,8 +85,10 @@ def _one_count_apart(readings: Array, first: int, last: int) -> bool:
     moves = steps[steps > 0]
     if not len(moves):
         return False
-    around = np.concatenate([steps[max(first - 3, 0) : first], steps[last : last + 3]])
-    return bool(around.max() < 1.5 * moves.min() and (around == 0).any())
+    around = np.concatenate([steps[max(first - 10, 0) : first], steps[last : last + 10]])
+    before, after = steps[:first], steps[last:]
+    nearest = np.concatenate([around, before[before > 0][-4:], after[after > 0][:4]])
+    return bool(nearest.max() < 1.5 * moves.min() and np.mean(around == 0) >= 0.6)
 
 
 def _over_range(readings: Array) -> Mask:
@@ -102,11 +107,8 @@ def _over_range(readings: Array) -> Mask:
             nines = f"{abs(extreme):.6e}".startswith("9.99")
             usual_step = np.percentile(np.abs(np.diff(rest)), 95)
             far = gap > 3 * np.ptp(rest) > 0 or (at_end.sum() >= 3 and gap > np.ptp(rest) > 0)
-            if at_end[0]:  # a run may well start at rest, far from all that follows
-                over = nines and far
-            else:
-                over = gap > 5 * usual_step and (nines or (far and at_end.sum() > 1))
-            if over:
+            leaps = gap > 5 * usual_step and not at_end[0]  # a run may well start at rest, far from the rest
+            if (nines and (far or leaps)) or (leaps and far and at_end.sum() > 1):
                 faulty |= at_end
     return faulty
 
@@ -118,7 +120,8 @@ def find_spikes(readings: Array, least: float = 2.0) -> Mask:
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(readings, 3, mode="reflect"), 7)
     smooth = np.median(windows, axis=1)
     usual_step = np.percentile(np.abs(np.diff(readings)), 75)
-    spikes = np.abs(readings - smooth) > max(10 * usual_step, 0.4 * np.ptp(smooth), least)
+    true_step = np.percentile(np.abs(np.diff(smooth)), 99.5)  # a coarse gauge flickers by this much
+    spikes = np.abs(readings - smooth) > max(10 * usual_step, 3 * true_step, 0.2 * np.ptp(smooth), least)
     # A run may set off steeply, so its first row is a spike only if it is beyond the whole span.
     spikes[0] &= abs(readings[0] - smooth[0]) > 2 * np.ptp(smooth)
     return spikes

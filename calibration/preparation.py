@@ -11,13 +11,12 @@ from .gauges import clean_gauges
 from .inputs import choose_inputs, column_name
 from .options import FitOptions
 from .prediction import in_model_unit
+from .repair import repair_loads, repair_temperatures
 from .result import Finding
-from .sensor_faults import SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
 from .thinning import thinned
 
 ZEROED_UM = 1.0  # a gauge that starts this close to zero was zeroed, and the rest is its noise
 MOST_INPUTS = 200
-FAULTY_SHARE = 0.25  # an input that is bad in more of the runs than this is not used
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +55,8 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
     series = [_read(run, inputs, targets, options, findings) for run in _without_copies(runs, findings)]
     series = [run for run in series if np.isfinite(run.targets).any()]
     _require_measurements(series, targets)
-    series, unusable = _repair_temperatures(series, inputs, options, findings)
-    series = _repair_loads(series, inputs, unusable, findings)
+    series, unusable = repair_temperatures(series, inputs, options, findings)
+    series = repair_loads(series, inputs, unusable, options.trust, findings)
     if not options.position:
         series = [zeroed(run, targets, notes) for run in series]
     _require_measurements(series, targets)
@@ -121,90 +120,6 @@ def _require_measurements(series: Sequence[Series], targets: Sequence[str]) -> N
                 f"{name} has {count} usable measurements, and a fit needs at least 6. "
                 "Give longer runs; if its gauge only seems frozen, use --trust frozen."
             )
-
-
-def _repair_temperatures(
-    series: Sequence[Series], inputs: Sequence[Input], options: FitOptions, findings: list[Finding]
-) -> tuple[list[Series], set[int]]:
-    """Also the columns that cannot be used. A sensor that fails in a few runs is rebuilt in those."""
-    columns = [index for index, item in enumerate(inputs) if item.kind == "temperature"]
-    names = [inputs[index].name for index in columns]
-    faults: dict[tuple[int, int], SensorFault] = {}
-    repaired, readings = [], []
-    for number, run in enumerate(series):
-        degc, found, end = screen_sensors(run.time_s, run.values[:, columns], options.trust)
-        if end is not None:
-            rows = len(run.time_s) - end
-            message = f"most temperatures jump at once; the last {rows} rows left out"
-            findings.append(Finding("jumping", "", run.name, message, rows))
-        for fault in found:
-            if fault.whole_run:
-                faults[number, fault.sensor] = fault
-            else:
-                message = f"{fault.seen}; {fault.rows} rows bridged"
-                findings.append(Finding(fault.kind, names[fault.sensor], run.name, message, fault.rows))
-        readings.append(fill_gaps(run.time_s[:end], degc))
-        repaired.append(Series(run.name, run.time_s[:end], run.values[:end].copy(), run.targets[:end]))
-    if "jumping" not in options.trust:
-        for key, off_k in shifted_runs(np.array([degc[0] for degc in readings])).items():
-            faults.setdefault(key, SensorFault("jumping", key[1], f"reads {off_k:+.0f} K off", 0))
-    unusable = _rebuild_or_drop(repaired, readings, names, faults, findings)
-    for run, degc in zip(repaired, readings, strict=True):
-        run.values[:, columns] = degc
-    return repaired, {columns[sensor] for sensor in unusable}
-
-
-def _rebuild_or_drop(
-    series: Sequence[Series],
-    readings: list[Array],
-    names: Sequence[str],
-    faults: dict[tuple[int, int], SensorFault],
-    findings: list[Finding],
-) -> set[int]:
-    bad = np.zeros((len(series), len(names)), dtype=bool)
-    for key in faults:
-        bad[key] = True
-    often_bad = bad.mean(axis=0) > FAULTY_SHARE
-    unusable = set()
-    for sensor in np.flatnonzero(bad.any(axis=0)).tolist():
-        runs = np.flatnonzero(bad[:, sensor]).tolist()
-        donors = np.flatnonzero(~bad[runs].any(axis=0) & ~often_bad).tolist()
-        healthy = [readings[run] for run in np.flatnonzero(~bad[:, [sensor, *donors]].any(axis=1))]
-        if often_bad[sensor] or not donors or not healthy:
-            unusable.add(sensor)
-            run = max(runs, key=lambda run: faults[run, sensor].rows)
-            fault = faults[run, sensor]
-            message = f"{fault.seen}; it is faulty in {len(runs)} of {len(series)} runs, and not used"
-            findings.append(Finding(fault.kind, names[sensor], series[run].name, message, fault.rows))
-            continue
-        for run in runs:
-            fault = faults[run, sensor]
-            readings[run][:, sensor] = rebuild(healthy, readings[run], sensor, donors)
-            message = f"{fault.seen}; rebuilt from the other sensors in this run"
-            findings.append(Finding(fault.kind, names[sensor], series[run].name, message, fault.rows))
-    return unusable
-
-
-def _repair_loads(
-    series: list[Series], inputs: Sequence[Input], unusable: set[int], findings: list[Finding]
-) -> list[Series]:
-    """A load or position holds its last value across a gap. One that is absent cannot be rebuilt."""
-    for column, item in enumerate(inputs):
-        if item.kind == "temperature":
-            continue
-        lacking = [run for run in series if not np.isfinite(run.values[:, column]).any()]
-        if item.kind == "load" and len(lacking) > FAULTY_SHARE * len(series):
-            unusable.add(column)
-            message = f"missing in {len(lacking)} of {len(series)} runs; not used"
-            findings.append(Finding("missing", item.name, "", message))
-        else:
-            findings += [Finding("missing", item.name, run.name, "missing; run left out") for run in lacking]
-            series = [run for run in series if run not in lacking]
-        for run in series:
-            known = np.isfinite(run.values[:, column])
-            last_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), np.argmax(known)))
-            run.values[:, column] = np.nan_to_num(run.values[last_known, column])
-    return series
 
 
 def zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:

@@ -9,7 +9,7 @@ from ..models import Array
 from .gauges import find_spikes, stretches
 
 PLAUSIBLE_DEGC = (-40.0, 200.0)
-JUMP_K = 4.0
+JUMP_K, JUMP_K_PER_S = 4.0, 0.02
 STUCK_AFTER_S = 1800.0
 OFFSET_K = 15.0
 
@@ -64,15 +64,19 @@ def _longest_silence(time_s: Array, rows: Array) -> float:
 
 
 def _jump(time_s: Array, readings: Array) -> tuple[int, float] | None:
-    """The first change that is large, fast, and unlike the changes around it. Heating has a tail."""
+    """The row and size of the first large, fast change that stops dead. Real heating tails off."""
     steps = np.diff(readings)
-    fast = (np.abs(steps) > JUMP_K) & (np.abs(steps) > 0.01 * np.diff(time_s))
+    fast = (np.abs(steps) > JUMP_K) & (np.abs(steps) > JUMP_K_PER_S * np.diff(time_s))
     for row in np.flatnonzero(fast)[:200].tolist():
-        around = np.abs(np.concatenate([steps[max(row - 3, 0) : row], steps[row + 1 : row + 4]]))
-        after = steps[row + 1 : row + 3] / steps[row]
-        has_tail = len(after) == 2 and after[0] > 0.2 and after[1] > 0.04
-        if len(around) and abs(steps[row]) > 6 * np.median(around) and not has_tail:
-            return row + 1, float(steps[row])
+        shares = steps / steps[row]
+        first, last = row, row + 1
+        while first > max(row - 3, 0) and shares[first - 1] > 0.25:
+            first -= 1
+        while last < min(row + 4, len(steps)) and shares[last] > 0.25:
+            last += 1
+        tail = shares[last : last + 2]
+        if not len(tail) or tail.mean() < 0.04:
+            return row + 1, float(readings[last] - readings[first])
     return None
 
 
@@ -110,8 +114,10 @@ def _stuck(time_s: Array, degc: Array) -> list[SensorFault]:
             partner = np.argmax((own @ rest) ** 2 / power)
             expected_k = abs(own @ rest[:, partner]) / power[partner] * moved_k[partner]
             count_k = steps[steps > 0].min()
-            released = last + 1 < len(readings) and steps[last] > max(JUMP_K, 3 * count_k)
-            stuck = (released and np.median(moved_k) > 1.0) or expected_k > max(1.0, 5 * min(count_k, 1.0))
+            # One that was only slow moves off gently; one that was stuck leaps, or never moves again.
+            leap_k = steps[last] if last < len(steps) else np.inf
+            should_move = expected_k > max(1.0, 5 * min(count_k, 1.0)) and leap_k > expected_k / 3
+            stuck = should_move or (np.inf > leap_k > max(JUMP_K, 3 * count_k) and np.median(moved_k) > 1.0)
         if stuck:
             seen = f"stands at {readings[first]:g} for {duration_s / 60:.0f} min while the others move"
             faults.append(SensorFault("stuck", sensor, seen, last - first))

@@ -7,25 +7,17 @@ import numpy as np
 from ..family import Array
 
 
-def lag_weights(elapsed: Array) -> tuple[Array, Array]:
-    """For steps of `elapsed` time constants: how much of the state is kept, and the ramp's weight.
-
-    new = kept * old + (1 - kept) * drive - ramp * (drive's linear change during the step)
-    """
-    elapsed = np.maximum(elapsed, 1e-300)
-    gone = -np.expm1(-elapsed)
-    kept = 1 - gone
-    return kept, gone / elapsed - kept
-
-
 def lag(time_s: Array, drive: Array, smooth_part: Array, time_constants_s: Array | float) -> Array:
     """Each column of `drive`, (rows, lags), through its own lag, from zero at the first row.
 
     `smooth_part` is the share of the drive that moves along a line between rows. The rest has had
     its row's value since the row before.
     """
-    kept, ramp = lag_weights(np.diff(time_s, prepend=time_s[:1])[:, None] / time_constants_s)
-    return _recur(kept, (1 - kept) * drive - ramp * np.diff(smooth_part, axis=0, prepend=smooth_part[:1]))
+    elapsed = np.maximum(np.diff(time_s, prepend=time_s[:1])[:, None] / time_constants_s, 1e-100)
+    gone = -np.expm1(-elapsed)
+    kept = 1 - gone
+    ramp = gone / elapsed - kept  # how far a lag falls behind a drive that moves by one during the step
+    return _recur(kept, gone * drive - ramp * np.diff(smooth_part, axis=0, prepend=smooth_part[:1]))
 
 
 def _recur(kept: Array, added: Array) -> Array:

@@ -9,8 +9,10 @@ import numpy as np
 from ..family import Array, Input
 from . import storage
 from .drives import Drive, Drives
-from .filtering import lag, lag_weights
+from .filtering import lag
 from .warm_start import WarmStart
+
+_STEP_WEIGHTS = np.array([[1, 1, 0], [0, -1, 0], [-1, -1, 1], [0, -1, 0], [1, 1, -1]], dtype=float)
 
 
 class Lags:
@@ -43,7 +45,8 @@ class Lags:
         self._sum = np.repeat(np.eye(self.output_count), len(self.time_constants_s), axis=0)
         mode_time_constants_s = np.tile(self.time_constants_s, self.output_count)
         self._instant = mode_time_constants_s == 0
-        self._time_constants_s = np.where(self._instant, 1.0, mode_time_constants_s)
+        self._rates_per_s = np.where(self._instant, np.inf, 1 / np.maximum(mode_time_constants_s, 1e-9))
+        self._ones = np.ones(len(self._instant))
         self._last_step = (0.0, self._step_weights(0.0))
 
     @property
@@ -74,10 +77,10 @@ class Lags:
         return rows[:3].ravel(), modes.dot(self._sum)
 
     def _step_weights(self, dt_s: float) -> Array:
-        kept, ramp = lag_weights(max(dt_s, 0.0) / self._time_constants_s)
-        kept[self._instant] = ramp[self._instant] = 0.0
-        gone = 1 - kept
-        return np.array([kept, gone, ramp, gone, -ramp])
+        """The weights of `filtering.lag`, on: modes, constant, last smooth part, drive, smooth part."""
+        exponent = self._rates_per_s * -max(dt_s, 1e-100)
+        change = np.expm1(exponent)
+        return _STEP_WEIGHTS.dot((self._ones, change, change / exponent))
 
     def simulate(self, time_s: Array, values: Array, reference: Array) -> Array:
         return self._modes(time_s, values, reference)[0] @ self._sum
@@ -97,7 +100,7 @@ class Lags:
         whole, smooth = np.hsplit(np.vstack([self._drives(piece, reference) @ self._gains for piece in pieces]), 2)
         modes = whole + constant
         slow = ~self._instant
-        modes[:, slow] = lag(time_s, modes[:, slow], smooth[:, slow], self._time_constants_s[slow])
+        modes[:, slow] = lag(time_s, modes[:, slow], smooth[:, slow], 1 / self._rates_per_s[slow])
         return modes, smooth
 
     def starting(self, warm_start: WarmStart | None) -> "Lags":

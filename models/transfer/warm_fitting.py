@@ -12,6 +12,7 @@ from .warm_start import WarmStart, correction_size
 
 _ROWS_PER_RUN = 200
 _REST_WEIGHT = 200  # a rested first row counts as this many others, so that cold days are not taken for warmth
+_DOUBT_SHARE = 0.5  # a correction below this share of its own usual miss is not worth making
 _FOLDS = 5
 _MOST_PATTERNS = 8
 _LEAST_NOISE_K = 0.15
@@ -80,7 +81,7 @@ class _Moments:
             running_um=rounded(self._regress(table, running) * scale[:, None, None]),
             running_above=rounded(_RUNNING_ABOVE * top),
             most_um=rounded(2 * np.abs(self._unsettled_um).max(axis=0)),
-            rested_below_um=rounded(np.maximum(at_rest_um, doubt_um)),
+            rested_below_um=rounded(np.maximum(at_rest_um, _DOUBT_SHARE * doubt_um)),
         )
 
     def _regress(self, table: Array, weight: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from ..family import Array
 
 _MISFIT_SIGMAS = 6.0
+_FEWEST_TO_OUTVOTE = 6  # with fewer sensors, a heat source may well have only one
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,26 @@ class WarmStart:
     def constants_um(self, degc: Array, loads: Array) -> Array:
         """What to add to the drive of each lag, (outputs, time constants)."""
         departure_k, loads = self._plausible(degc - self.rested_k), np.abs(loads)
-        constants_um = np.tensordot(departure_k, self.standing_um, 1)
-        # Only temperatures can tell that a machine is warm: a load may have come on this instant.
-        warmth = np.clip(correction_size(constants_um) / np.maximum(self.rested_below_um, 1e-9) - 1, 0, 1)
         if (loads > self.running_above).any():
             constants_um = np.tensordot(np.concatenate([departure_k, loads, [1.0]]), self.running_um, 1)
+        else:
+            constants_um = np.tensordot(departure_k, self.standing_um, 1)
         excess = (np.abs(constants_um) / np.maximum(self.most_um, 1e-9)).max(axis=1)
-        return constants_um * (warmth / np.maximum(excess, 1))[:, None]
+        return constants_um * (self._warmth(departure_k) / np.maximum(excess, 1))[:, None]
+
+    def _warmth(self, departure_k: Array) -> Array:
+        """Per output, from 0 for a rested machine to 1. Loads cannot tell: one may have come on this instant.
+
+        It takes more than one sensor's word, and more evidence the worse the temperatures fit together.
+        """
+        own_k = self._precision @ departure_k / np.diag(self._precision)  # beyond what the others imply
+        views_k = departure_k[None]
+        if len(departure_k) >= _FEWEST_TO_OUTVOTE:
+            views_k = np.vstack([views_k, departure_k - np.diag(own_k)])
+        views_k = views_k - views_k.mean(axis=1, keepdims=True)
+        size_um = correction_size(np.tensordot(views_k, self.standing_um, 1)).min(axis=0)
+        misfit = np.sqrt(np.mean(own_k**2 * np.diag(self._precision)))
+        return np.clip(size_um / np.maximum(self.rested_below_um * max(misfit, 1), 1e-9) - 1, 0, 1)
 
     def _plausible(self, departure_k: Array) -> Array:
         """A sensor that fits no known pattern is given the value that the others imply."""
