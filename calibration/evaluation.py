@@ -124,6 +124,8 @@ def evaluate(
         raise RunError("there is no run to evaluate. Give at least one.")
     if probe_every_s is not None and not probe_every_s > 0:
         raise ValueError(f"the time between probes must be above zero, not {probe_every_s} s.")
+    if any(item.kind == "position" for item in model.inputs):
+        keep = {*keep, "spike"}  # a gauge leaps whenever the slide does
     evaluated = []
     for run in runs:
         logged_um, notes = _logged_um(model, run)

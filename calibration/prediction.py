@@ -20,7 +20,7 @@ class Outage:
     """A stretch of a run in which an input was not used. Times count from the run's first row."""
 
     input: str
-    reason: str  # as in `Estimate.unused`
+    reason: str  # the last one given in `Estimate.unused`
     start_s: float
     end_s: float | None  # None if it lasts to the end
 
@@ -94,7 +94,7 @@ def predict(
             unused = estimate.unused
             for name in [name for name in since if name not in unused]:
                 outages.append(Outage(name, *since.pop(name), time_s[row]))
-            since = {name: since.get(name, (reason, time_s[row])) for name, reason in unused.items()}
+            since = {name: (why, since[name][1] if name in since else time_s[row]) for name, why in unused.items()}
         if estimate.out_of_range:
             beyond.update(estimate.out_of_range)
         if probes_um is not None and row in told:
@@ -128,11 +128,11 @@ def input_values(model: Model, run: Run) -> Array:
         )
     values = np.empty((len(run.time_s), len(model.inputs)))
     for index, item in enumerate(model.inputs):
-        values[:, index] = _bridged(run.time_s, _in_model_unit(item, run))
+        values[:, index] = _bridged(run.time_s, in_model_unit(item, run))
     return values
 
 
-def _in_model_unit(item: Input, run: Run) -> Array:
+def in_model_unit(item: Input, run: Run) -> Array:
     column = run.column(item.name)
     if item.kind == "position" and column.unit in ("", "mm", "um"):
         return run.positions_mm(item.name)

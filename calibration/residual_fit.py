@@ -13,7 +13,7 @@ COVERAGE = 0.9
 # Probing is rehearsed at these (first probe, interval), in seconds.
 SCHEDULES_S = ((3600.0, 3600.0), (1800.0, 3600.0), (5400.0, 7200.0))
 MOST_PROBES = 24  # per rehearsal
-MOST_RUNS = 64
+ENOUGH_RUNS, MOST_RUNS = 16, 64
 ROWS_PER_INTERVAL = 12
 ROWS_UNPROBED = 60
 _TAILS = 4.0  # degrees of freedom of Student's t: whole runs can be outliers
@@ -78,8 +78,10 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
                 if value != getattr(best, key) and (found := cost(trial)) < lowest:
                     best, lowest = trial, found
                     break
-    before = _half_width(best, unprobed, 0)
-    after = _half_width(best, probed, 1) or before
+    # A few runs seldom include a bad day, so the band is drawn round more of their rows.
+    coverage = COVERAGE + 0.07 * max(1 - len(traces) / ENOUGH_RUNS, 0.0)
+    before = _half_width(best, unprobed, 0, coverage)
+    after = _half_width(best, probed, 1, coverage) or before
     return best.model_copy(update={"band": [max(before, 0.1), max(after, 0.1)]})
 
 
@@ -124,11 +126,11 @@ def _deviance(residual: Residual, rehearsal: _Rehearsal) -> float:
     return float(np.average(terms, weights=rehearsal.weight))
 
 
-def _half_width(residual: Residual, rehearsal: _Rehearsal, first_interval: int) -> float:
-    """The number of standard deviations that holds COVERAGE of the rows; 0 if there are none."""
+def _half_width(residual: Residual, rehearsal: _Rehearsal, first_interval: int, coverage: float) -> float:
+    """The number of standard deviations that holds that share of the rows; 0 if there are none."""
     miss_um, variance = _misses(residual, rehearsal)
     weight = rehearsal.weight[first_interval:].ravel()
     if not weight.any():
         return 0.0
     deviations = (np.abs(miss_um) / np.sqrt(variance))[first_interval:].ravel()
-    return float(np.quantile(deviations, COVERAGE, weights=weight, method="inverted_cdf"))
+    return float(np.quantile(deviations, coverage, weights=weight, method="inverted_cdf"))

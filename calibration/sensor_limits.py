@@ -7,8 +7,9 @@ import numpy as np
 
 from ..models import Array, Input, Series
 from ..models.estimator.agreement import Agreement
+from ..models.estimator.blame import STUCK_AFTER_S
 from ..models.estimator.safeguards import MEMORY_S, SensorLimits, Sensors
-from ..models.estimator.sensor_checks import JUMP_WITHIN_S, SMOOTHING_S, STUCK_AFTER_S
+from ..models.estimator.sensor_checks import JUMP_WITHIN_S, SMOOTHING_S
 from ..models.transfer.filtering import lag
 
 SENSOR_NOISE_K = 0.1  # assumed of every sensor, so that none is explained by a difference of near twins

@@ -53,7 +53,10 @@ def command(
             notes.setdefault(note, []).append(log.name)
     for note, names in notes.items():
         print(f"note: {names[0] if len(names) == 1 else f'{len(names)} runs'}: {note}", file=sys.stderr)
+    fitted_on = loaded.origin.get("runs")
     for run in evaluation.runs:
+        if isinstance(fitted_on, list) and run.name in fitted_on:
+            print(f"warning: {run.name}: the model was fitted on a run of this name; that flatters it", file=sys.stderr)
         for warning in run.prediction.warnings:
             print(f"warning: {run.name}: {warning}", file=sys.stderr)
     if report:

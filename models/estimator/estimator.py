@@ -8,11 +8,12 @@ import numpy as np
 from ..family import Array, ModelError
 from ..model import Errors, Model
 from . import handover, history
+from .blame import Fault
 from .layout import Layout
 from .learning import ProbeResult
 from .outlook import BLEND_S, look_ahead
 from .ranges import LIMITLESS
-from .sensor_checks import Fault, Watch
+from .sensor_checks import Watch
 from .state import STATE_VERSION, EstimatorState, Memory, Moment, from_plain, to_plain
 
 _PROBE_STAYS_FRESH_S = 7200.0

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..family import Array, ModelError
 from . import history
+from .blame import Fault
 from .layout import Layout
 from .outlook import BLEND_S
-from .sensor_checks import Fault, Watch
+from .sensor_checks import Watch
 from .state import EstimatorState
 
 LIE_REACHES_S = 7200.0

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..family import Array
+from .blame import Fault
 from .layout import Layout
 from .learning import Correction
 from .ranges import LIMITLESS
-from .sensor_checks import Fault
 from .state import Memory
 
 REVIEW_S = 30.0
