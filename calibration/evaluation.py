@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Array, Model
+from ..models import Array, Model, Series
 from ..recordings import Run, RunError
 from .gauges import clean_gauges
 from .metrics import Score, mean_score, score
 from .prediction import Prediction, predict
+from .preparation import zeroed
 from .result import Finding
 
 JSON_VERSION = 1
@@ -124,7 +125,7 @@ def evaluate(
         raise RunError("there is no run to evaluate. Give at least one.")
     if probe_every_s is not None and not probe_every_s > 0:
         raise ValueError(f"the time between probes must be above zero, not {probe_every_s} s.")
-    if any(item.kind == "position" for item in model.inputs):
+    if follows_position := any(item.kind == "position" for item in model.inputs):
         keep = {*keep, "spike"}  # a gauge leaps whenever the slide does
     evaluated = []
     for run in runs:
@@ -133,7 +134,8 @@ def evaluate(
         left_out = int((np.isfinite(logged_um) & np.isnan(measured_um)).any(axis=1).sum())
         if np.isnan(measured_um).all():
             raise RunError(f"{run.name} holds no live measurement of {', '.join(model.targets)} to score.")
-        notes += _zero_at_reference(model, measured_um)
+        if not follows_position:
+            run, measured_um = _from_the_datum(model, run, measured_um, notes)
         probes_um = None if probe_every_s is None else _probes(run.time_s, measured_um, probe_every_s)
         prediction = predict(model, run, probes_um=probes_um, progress=progress)
         evaluated.append(RunEvaluation(prediction, measured_um, tuple(findings), left_out, tuple(notes)))
@@ -163,15 +165,12 @@ def _logged_um(model: Model, run: Run) -> tuple[Array, list[str]]:
     return logged_um, notes
 
 
-def _zero_at_reference(model: Model, measured_um: Array) -> list[str]:
-    """Takes a gauge's first reading off it, in place. An error along a slide has no such zero."""
-    notes = []
-    for index, name in enumerate(model.targets):
-        first_um = measured_um[0, index]
-        if np.isfinite(first_um) and first_um and not any(i.kind == "position" for i in model.inputs):
-            measured_um[:, index] -= first_um
-            notes.append(f"{name} is scored from its first reading, {first_um:.4g} µm")
-    return notes
+def _from_the_datum(model: Model, run: Run, measured_um: Array, notes: list[str]) -> tuple[Run, Array]:
+    """As in fitting: the thermal error is zero at the reference, whatever the gauge reads there."""
+    said: list[str] = []
+    series = zeroed(Series(run.name, run.time_s, measured_um, measured_um), model.targets, said)
+    notes += [note.removeprefix(f"{run.name}: ") for note in said]
+    return run.rows(slice(len(run.time_s) - len(series.time_s), None)), series.targets
 
 
 def _probes(time_s: Array, measured_um: Array, every_s: float) -> Array:

@@ -162,7 +162,7 @@ def _bridged(time_s: Array, readings: Array) -> Array:
         return readings
     # Whichever is slower, the run's rows just now or this column's own clock, says what is brief.
     own_s = np.diff(time_s[known])
-    period_s = float(np.percentile(own_s, 75)) if len(own_s) > 2 else 0.0
+    period_s = float(np.median(own_s)) if len(own_s) > 2 else 0.0
     latest = _latest(known[:, None])[:, 0]
     age_s = time_s - time_s[latest]
     rows = np.arange(len(known)) - latest

@@ -13,6 +13,7 @@ SUSPICIOUS_AFTER_S = 120.0  # is the first suspect in a disagreement,
 STUCK_AFTER_S = 600.0  # is checked for how far the others have moved meanwhile,
 FROZEN_AFTER_S = 1800.0  # and no longer vouches for another that stands still.
 MOST_NOVELTY = 3.0
+_DEVIATIONS = 6.0  # allowed for the doubt that missing witnesses add
 
 
 class Fault(IntEnum):
@@ -34,9 +35,9 @@ class Blame:
 
     def allowed_k(self, witnesses: Witnesses, distance: Array | float) -> Array:
         """Each sensor's limit. Witnesses know less if they are few, or themselves far from the calibration."""
-        fewness = witnesses.variance_k2 / self._agreement.everyone.variance_k2
+        added_k2 = np.maximum(witnesses.variance_k2 - self._agreement.everyone.variance_k2, 0.0)
         novelty = np.minimum(np.maximum(distance / self._usual_distance, 1.0), MOST_NOVELTY**2)
-        return self._level_k * np.sqrt(fewness * novelty)
+        return np.sqrt((self._level_k**2 + _DEVIATIONS**2 * added_k2) * novelty)
 
     def liars(
         self, degc: Array, trusted: Mask, still_s: Array, still_residual_k: Array | None, leniency: float = 1.0
