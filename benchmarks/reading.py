@@ -19,7 +19,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from python_calamine import CalamineWorkbook
-
 from thermcomp.recordings import ReadOptions, reading
 
 KINDS = ("csv", "dated", "parquet", "xlsx")

@@ -82,7 +82,7 @@ def _read_options(
         decimal=decimal,
         header_line=header_line,
         sheet=sheet,
-        units=tuple(pair.rpartition("=")[::2] for pair in column_unit or ()),
+        units=tuple((column, unit) for column, _, unit in (pair.rpartition("=") for pair in column_unit or ())),
         missing=tuple(missing_value or ()),
         keep=tuple(keep_column or ()),
         align_starts=align_starts,

@@ -12,9 +12,10 @@ from .stamps import DAY_S, Floats, Stamps
 _HOUR_S = 3600.0
 # One zone for each set of rules on when clocks change.
 _ZONES = (
-    "Europe/Berlin Europe/London Europe/Helsinki America/New_York Australia/Sydney Pacific/Auckland "
-    "Asia/Jerusalem Africa/Cairo America/Santiago America/Mexico_City America/Sao_Paulo"
-).split()
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "Asia/Jerusalem", "Africa/Cairo"),
+    *("America/New_York", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo"),
+    *("Australia/Sydney", "Pacific/Auckland"),
+)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -23,6 +24,7 @@ class CalendarTime:
     since_1970_s: Floats
     notes: tuple[str, ...] = ()
     other_shifts_s: tuple[float, ...] = ()  # how much later the log is if its dates are in another order
+    fits_a_zone: bool = False  # it has a daylight-saving change on a date that some country has one
 
 
 def spelled(since_1970_s: float) -> str:
@@ -45,7 +47,7 @@ def settle_dates(stamps: Stamps, options: ReadOptions, example: str) -> Calendar
     orders = [order for order in ("dmy", "mdy", "ymd") if valid.get(order) == max(valid.values())]
     if stamps.twelve_hour and "mdy" in orders:
         orders = ["mdy", *(order for order in orders if order != "mdy")]
-    if options.date_order and len(valid) > 1 or options.date_order and "ymd" not in valid:
+    if options.date_order and list(valid) != ["ymd"]:
         if options.date_order not in orders:
             raise RunError(
                 f"dates such as {example!r} do not all fit --date-order {options.date_order}. Try {orders[0]}."
@@ -55,8 +57,10 @@ def settle_dates(stamps: Stamps, options: ReadOptions, example: str) -> Calendar
     for order in orders:
         if not any(np.array_equal(stamps.dates_s[order], stamps.dates_s[o], equal_nan=True) for o in readings):
             local_s = stamps.dates_s[order] + (0 if stamps.time_s is None else stamps.time_s)
-            zoned = stamps.zone_s is not None
-            readings[order] = CalendarTime(local_s - stamps.zone_s) if zoned else steady(local_s, options.time_zone)
+            if stamps.zone_s is None:
+                readings[order] = steady(local_s, options.time_zone)
+            else:
+                readings[order] = CalendarTime(local_s - stamps.zone_s)
     if len(readings) == 1:
         return next(iter(readings.values()))
 
@@ -65,7 +69,7 @@ def settle_dates(stamps: Stamps, options: ReadOptions, example: str) -> Calendar
     forwards = [order for order in readings if (steps[order] >= 0).all() and steps[order].sum() < 366 * DAY_S]
     likely = unbroken or forwards or list(readings)
     # An order that explains a jump as daylight saving beats one that leaves it.
-    likely = [order for order in likely if readings[order].notes and "date fits" in readings[order].notes[0]] or likely
+    likely = [order for order in likely if readings[order].fits_a_zone] or likely
     best = readings[likely[0]]
     if any(not np.allclose(steps[order], steps[likely[0]], rtol=0, atol=1e-3) for order in likely):
         spans = " or ".join(f"{steps[order].sum() / DAY_S:.3g} days ({_ORDERS[order]})" for order in likely)
@@ -109,22 +113,22 @@ def steady(local_s: Floats, zone: str | None, *, dated: bool = True) -> Calendar
     if _newest_first(steps):
         return CalendarTime(local_s)
     slack_s = min(max(2 * usual_s, 60), 1800) if usual_s < _HOUR_S else 1
-    notes, result = [], local_s.copy()
+    notes, result, fits_a_zone = [], local_s.copy(), False
     for jump_s in (_HOUR_S, -_HOUR_S):
         for at in np.flatnonzero(np.abs(steps - usual_s - jump_s) < slack_s)[:50]:
-            before_s, after_s = local_s[rows[at]], local_s[rows[at + 1]]
+            before_s, after_s = float(local_s[rows[at]]), float(local_s[rows[at + 1]])
             if steps[at] < jump_s:
                 continue
             certain = dated and any(_changes(zone, before_s, after_s, jump_s) for zone in _ZONES)
             # A clock has no other reason to go back by just an hour in the night.
             if certain or (jump_s < 0 and steps[at] < 0 and before_s % DAY_S <= 4 * _HOUR_S):
                 result[rows[at + 1] :] -= jump_s
+                fits_a_zone |= certain
                 when = spelled(before_s)[0 if dated else 11 :]
-                notes.append(
-                    f"The clock goes {'forward' if jump_s > 0 else 'back'} an hour after {when}: taken as daylight saving"
-                    + (", which the date fits. If it was not, give --time-zone UTC." if certain else ".")
-                )
-    return CalendarTime(result, tuple(notes))
+                way = "forward" if jump_s > 0 else "back"
+                remedy = " If it was not, give --time-zone UTC." if dated else ""
+                notes.append(f"The clock goes {way} an hour after {when}: taken as daylight saving.{remedy}")
+    return CalendarTime(result, tuple(notes), fits_a_zone=fits_a_zone)
 
 
 def _changes(zone: str, before_s: float, after_s: float, jump_s: float) -> bool:

@@ -11,24 +11,8 @@ from .run import RunError
 from .units import known_unit
 
 # What loggers and converters give for an open sensor or one out of range.
-_NINES = (
-    999,
-    999.9,
-    999.99,
-    999.999,
-    999.9999,
-    9999,
-    9999.9,
-    9999.99,
-    9999.999,
-    99999,
-    99999.9,
-    999999,
-    9999999,
-    99999999,
-    999999999,
-)
-_CODES = (*_NINES, 888.88, 8888, 6999, 7999, 32767, 32768, 3276.7, 3276.8, 65535, 6553.5, 2147483647, 2147483648)
+_NINES = (999.9, 999.99, 999.999, 999.9999, 9999.9, 9999.99, 9999.999, 99999.9, *(10**n - 1 for n in range(3, 10)))
+_CODES = (*_NINES, 888.88, 8888, 6999, 7999, 32767, 32768, 3276.7, 3276.8, 65535, 6553.5, 2**31 - 1, 2**31)
 _FAULT_CODES = np.array([*_CODES, *(-code for code in _CODES), -99.9, -99.99, -99.999, -99.9999, -127, -327.68])
 _OVERLOAD = 1e30  # SCPI instruments send 9.9e37
 _WITH_UNIT = r"^([-+]?[\d.,]*\d)\s*([^\d\s.,].*)$"
@@ -108,16 +92,14 @@ def without_fault_codes(
     if lowest > -99 and highest < 888 and not given:
         return values, {}
     suspects = np.unique(values[(values <= -99) | (values >= 888)])
-    near = np.abs(suspects[:, None] / _FAULT_CODES - 1) < 6e-8 if len(suspects) < 1000 else None  # float32 is inexact
-    codes = suspects[near.any(axis=1) if near is not None else np.isin(suspects, _FAULT_CODES)]
-    faults = [*given, *suspects[np.abs(suspects) >= _OVERLOAD]]
+    with np.errstate(over="ignore"):  # a logger may have held the code as a 32-bit float
+        codes = suspects[np.isin(suspects.astype(np.float32), _FAULT_CODES.astype(np.float32))]
+    faults = [*given, *suspects[np.abs(suspects) >= _OVERLOAD][:100]]
+    if is_speed:
+        codes = codes[(codes < 0) | (codes >= 32767)]
     if len(codes):
         ordinary = values[~np.isin(values, [*codes, *faults])]
-        for code in codes:
-            if (
-                not (is_speed and abs(code) < 32767 and code > 0)
-                and not (np.abs(ordinary - code) < abs(code) / 2).any()
-            ):
-                faults.append(code)
+        faults += [code for code in codes if not (np.abs(ordinary - code) < abs(code) / 2).any()]
     found = {f"{code:.10g}": count for code in faults if (count := int((values == code).sum()))}
-    return (np.where(np.isin(values, faults), np.nan, values) if found else values), found
+    blank = np.isin(values, faults) | (np.abs(values) >= _OVERLOAD) if found else False
+    return np.where(blank, np.nan, values), found

@@ -11,7 +11,8 @@ NUMBER, STAMP, TEXT, BLANK = "N", "S", "T", "-"
 
 # These patterns are also run by polars, so they use no look-around.
 NO_READING = (
-    r"(?i)^(?:[-+*?#_.–—<>=x ]*|[-+]?(?:nan|inf(?:inity)?|∞|f{4,}|1\.#[a-z]+\d*)|#(?:n/a|nv|null!|div/0!|value!|wert!|ref!|name\?|num!|zahl!)|n[./ ]?a\.?|null|none|nat|nil"
+    r"(?i)^(?:[-+*?#_.–—<>=x ]*|[-+]?(?:nan|inf(?:inity)?|∞|f{4,}|1\.#[a-z]+\d*)|n[./ ]?a\.?|null|none|nat|nil"
+    r"|#(?:n/a|nv|null!|div/0!|value!|wert!|ref!|name\?|num!|zahl!)"
     r"|[-+]? ?(?:burn[ _-]?out|open(?:[ _-]?(?:t/?c|circuit|sensor))?|otc|over(?:[ _-]?(?:range|load|flow))?|ovld|ovr"
     r"|under(?:[ _-]?(?:range|flow))?|o\.?l\.?|err(?:or)?\.? ?\d*|invalid|fault|fail(?:ed)?|bad|skip|missing|no ?data"
     r"|unavailable|break|short|disconnected|断线|斷線|断線))$"
@@ -34,17 +35,24 @@ _NO_READING, _POINT, _COMMA = map(re.compile, (NO_READING, POINT_NUMBER, COMMA_N
 _RESPELLINGS = [(re.compile(old), re.sub(r"\$\{(\d)\}", r"\\g<\1>", new)) for old, new in RESPELLINGS]
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d)\s*([^\d\s.,(\[].*)")
 _MONTH = r"[^\W\d_]{3,10}\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = (
-    rf"\d{{1,4}}(?:[-/.年년] ?)\d\d?(?:[-/.月월] ?)\d{{1,4}}[日일.]?|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2,4}}"
-    rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
+    r"\d{1,4}[-/.年년] ?\d\d?[-/.月월] ?\d{1,4}[日일.]?"  # 31.01.2024
+    rf"|{_DAY}[-/. ]*{_MONTH}[-/., ]*\d{{2,4}}"  # 31-Jan-24
+    rf"|{_MONTH}[-/ ]{_DAY}[-/, ]+\d{{2,4}}"  # January 31, 2024
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"  # 2024-Jan-31
 )
 _TIME = r"\d+(?::\d\d?){1,2}(?:[.,:]\d+)?|\d\d?[h時时]\d\d?[m分](?:\d\d?[s秒])?"
-_EXTRA = r"(?:[ap]\.? ?m\.?|[上下]午|午[前後]|오[전후]|dop\.|odp\.|z|utc|gmt|[a-z]{1,3}[sd]?t|[-+]\d\d?:?\d*|[ ,])"
+_DOTTED_TIME = r"\d\d?[.-]\d\d[.-]\d\d(?:[.,]\d+)?"  # only after a date, which it looks like
+# Around a time: the half of the day, the zone, and spaces.
+_EXTRA = r"(?:[ap]\.? ?m\.?|[上下]午|午[前後]|오[전후]|dop\.|odp\.|z|utc|mes?z|[a-z]{2,3}t|[-+]\d\d?:?\d*|[ ,])"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )?"
+_DAYS_BEFORE = r"(?:\d+ ?(?:d|days?,?|\.) ?|\d{8}[t _-])?"
 _STAMP = re.compile(
-    rf"(?i)'?(?:{_WEEKDAY}(?:{_DATE})(?:[t_@:-]?{_EXTRA}{{0,4}}(?:{_TIME}|\d\d?[.-]\d\d[.-]\d\d(?:[.,]\d+)?){_EXTRA}{{0,5}})?"
-    rf"|(?:\d+ ?(?:d|days?,?|\.) ?|\d{{8}}[t _-])?{_EXTRA}{{0,2}}(?:{_TIME}){_EXTRA}{{0,5}}(?:{_DATE})?"
-    rf"|\d{{8}}[t _-]\d{{6}}(?:\.\d+)?z?|{_WEEKDAY}{_MONTH} +\d\d? (?:{_TIME}){_EXTRA}{{1,3}}\d{{4}})"
+    rf"(?i)'?(?:{_WEEKDAY}(?:{_DATE})(?:[t_@:-]?{_EXTRA}{{0,4}}(?:{_TIME}|{_DOTTED_TIME}){_EXTRA}{{0,5}})?"
+    rf"|{_DAYS_BEFORE}{_EXTRA}{{0,2}}(?:{_TIME}){_EXTRA}{{0,5}}(?:{_DATE})?"  # a time, alone or first
+    r"|\d{8}[t _-]\d{6}(?:\.\d+)?z?"  # 20240131T120000
+    rf"|{_WEEKDAY}{_MONTH} +\d\d? (?:{_TIME}){_EXTRA}{{1,3}}\d{{4}})"  # Wed Jan 31 12:00:00 2024
 )
 
 

@@ -11,22 +11,25 @@ from numpy.typing import NDArray
 from .cell_numbers import Numbers, to_numbers, without_fault_codes
 from .cells import BLANK, kind
 from .clock import holds_stamps
-from .clock_names import is_clock_name
+from .clock_names import is_clock_name, is_plainly_clock
 from .run import Column, ReadOptions, RunError, matches
 from .table import Field, Table, some
 from .units import CELSIUS, KELVIN, NO_UNIT, SECONDS, Unit, fold, known_unit, split_heading
 
 _COUNTER = re.compile(
-    r"#|n[or°]?|id|idx|index|(scan|sweep|sample|record|rec|row|line|reading|point|data|seq|measurement)*"
+    r"#|n[or°]|id|idx|index|(scan|sweep|sample|record|rec|row|line|reading|point|data|seq|measurement)*"
     r"(number|num|no|nr|count|counter|index|id|#)?|place|sequence|lfdnr|nummer|unnamed\d*|indexlevel\d*|序号|序號|番号|编号|編號"
 )
 _EVENT = re.compile(
     r"(?i)(?<![a-z])(alarm|alm|alert|event|message|marker|flag|trigger$|logic|quality|serial.?n|status$|error.?code"
-    r"|coupler|host connected|stopped|started|end of file|interval change|button|(bad|good) battery|counter$)|报警|警報|警报|アラーム|イベント"
+    r"|coupler|host connected|stopped|started|end of file|interval change|button|(bad|good) battery|counter$)"
+    r"|报警|警報|警报|アラーム|イベント"
 )
 _SPEED = re.compile(r"(?i)speed|rpm|feed|drehzahl|vorschub|[转轉]速|回転")
 _TEMPERATURE = re.compile(r"(?i)temp|^tc?\d|^t_|[温溫]")
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
+_LAST_LETTER = re.compile(r"(?i)(?<=[_ ])([a-z]|in)$|(?<=temp)[cfk]$")
+_LOWEST = {"c": 0, "f": 45, "k": 200}  # that a machine shop's temperatures go in each unit
 _COLDEST_SHOP_K = 150
 
 
@@ -60,7 +63,7 @@ def read_channels(table: Table, clock: list[Field], options: ReadOptions) -> tup
         except RunError as error:
             raise RunError(f"column {name!r}: {error}") from None
         written = numbers.unit or field.heading.unit or beside.get(position, "")
-        if kind(written) != BLANK:
+        if kind(written.strip("[]()")) != BLANK:
             unit = known_unit(written) or (unit if unit.name else Unit(written.strip("[]() ")))
         channel = _Channel(field, name, unit, numbers)
         if not text and np.isnan(numbers.values).all() and not numbers.unreadable:
@@ -100,55 +103,49 @@ def _units_beside(fields: list[Field]) -> dict[int, str]:
             raise RunError(
                 f"column {position + 1} gives several units ({some(units.values())}). Export the log in one."
             )
-        beside |= {position + side: word for word in units.values()}
+        beside[position + side] = next(iter(units.values()), "")
     return beside
 
 
 def _why_not_measured(channel: _Channel, position: int) -> str:
-    values, text = channel.numbers.values, channel.field.heading.text
-    if channel.numbers.unreadable and sum(channel.numbers.unreadable.values()) > np.isfinite(values).sum():
-        physical = channel.unit.name in ("degC", "um", "mm")
-        if not physical and (len(channel.numbers.unreadable) > 3 or not np.isfinite(values).any()):
-            return "alarms or events" if _EVENT.search(text) else "text"
-    if is_clock_name(text) and channel.unit.name in ("", *SECONDS):
+    text, unit, words = channel.field.heading.text, channel.unit.name, channel.numbers.unreadable
+    is_event = bool(_EVENT.search(text)) and not _TEMPERATURE.search(text)
+    if words and unit not in ("degC", "um", "mm"):
+        numbers = np.isfinite(channel.numbers.values).sum()
+        if not numbers or (len(words) > 3 and sum(words.values()) > numbers):
+            return "alarms or events" if is_event else "text"
+    if unit and unit not in SECONDS and known_unit(unit):
+        return ""
+    values = channel.numbers.values[~np.isnan(channel.numbers.values)]
+    steps = np.diff(values)
+    counts_up = bool(steps.any() and (steps >= 0).all())
+    if (unit in SECONDS and counts_up) or (is_clock_name(text) and (counts_up or is_plainly_clock(text))):
         return "another clock"
-    if channel.unit.name in SECONDS and values[-1] > values[0] and not (np.diff(values) < 0).any():
-        return "another clock"
-    if channel.unit.name and known_unit(channel.unit.name):
+    if unit in SECONDS or (values != np.round(values)).any():
         return ""
-    is_event = bool(_EVENT.search(text))
-    named_counter = bool(text) and bool(_COUNTER.fullmatch(re.sub(r"[._:-]", "", fold(text))))
-    if not (is_event or named_counter or position == 0):
-        return ""
-    present = values[~np.isnan(values)]
-    if (present != np.round(present)).any():
-        return ""
-    if is_event and not _TEMPERATURE.search(text):
+    if is_event:
         return "alarms or events"
-    steps = np.diff(present)
-    counts_rows = len(present) > 2 and present[0] in (0, 1) and (steps == 1).all()
-    rises = named_counter and fold(text) != "n" and (len(present) < 2 or (steps > 0).mean() > 0.9 or fold(text) == "id")
-    return "a counter" if counts_rows or rises else ""
+    if text and _COUNTER.fullmatch(re.sub(r"[._:-]", "", fold(text))):
+        return "a counter" if (steps < 0).sum() <= len(steps) / 10 else ""
+    numbers_rows = position == 0 and len(values) > 2 and values[0] in (0, 1) and (steps == 1).all()
+    return "a counter" if numbers_rows and (values[0] == 1 or len(values) > 9 or not text) else ""
 
 
 def _with_lettered_units(channels: list[_Channel]) -> list[_Channel]:
-    """`temp_F` and `dz_in` name a unit, `bearing_f` and `coolant_in` a place: the values tell."""
-    endings = [
-        re.search(r"(?i)[_ ]([a-z]|in)$|(?<=[Tt]emp)([CFK])$", c.name) if not c.unit.name else None for c in channels
-    ]
-    letters = [(found[1] or found[2]).lower() if found else "" for found in endings]
+    """`temp_F` and `dz_in` name a unit, `bearing_f` and `coolant_in` a place: siblings and values tell."""
+    endings = [None if channel.unit.name else _LAST_LETTER.search(channel.name) for channel in channels]
+    letters = [found[0].lower() if found else "" for found in endings]
+    thermal = [letter for letter in letters if letter in _LOWEST]
+    all_units = all(letter in ("", "in", *_LOWEST) for letter in letters)
     result = []
     for channel, letter in zip(channels, letters, strict=True):
-        present = channel.numbers.values[np.isfinite(channel.numbers.values)] if letter else ()
-        if len(present):
-            level = float(np.median(np.abs(present)))
-            only_letter = set(letters) <= {"", "in", letter}
-            thermal = only_letter and (letters.count(letter) > 1 or _TEMPERATURE.search(channel.name))
-            if (thermal and level > {"c": 0, "f": 45, "k": 200}.get(letter, np.inf)) or (
-                letter == "in" and level < 0.1
-            ):
-                channel = replace(channel, unit=known_unit(letter))
-        result.append(channel)
+        is_unit = False
+        if letter and len(sizes := np.abs(channel.numbers.values[np.isfinite(channel.numbers.values)])):
+            if letter == "in":
+                is_unit = np.median(sizes) < 0.1
+            elif letter in _LOWEST and all_units and (len(thermal) > 1 or _TEMPERATURE.search(channel.name)):
+                is_unit = np.percentile(sizes, 5) >= _LOWEST[letter]
+        result.append(replace(channel, unit=known_unit(letter)) if is_unit else channel)
     return result
 
 

@@ -10,9 +10,12 @@ _TIME = (
     "timestamp|zeitstempel|uhrzeit|heure|hora|ora|elapsed|runtime|uptime|laufzeit|epoch|unix|clock|xvalue"
 )
 _DATE = "date|datum|fecha|data|дата|日期|日付|日時|날짜"
-_QUALIFIER = "elapsed|relative|rel|absolute|abs|run|test|log|scan|sweep|sample|unix|epoch|excel|serial|local|utc|mess|経過|經過|经过|相对|相對|运行"
+_QUALIFIER = (
+    "elapsed|relative|rel|absolute|abs|run|test|log|scan|sweep|sample|unix|epoch|excel|serial|local|utc|mess|"
+    "経過|經過|经过|相对|相對|运行"
+)
 _CLOCK = re.compile(rf"(?:{_QUALIFIER})*(?:(?:{_DATE})(?:and)?(?:{_TIME})?|{_TIME})(?:stamp|{_QUALIFIER})*|utc")
-_DATED = re.compile(rf"{_DATE}|stamp|stempel|excel|serial")
+_DATED = re.compile(rf"{_DATE}|excel|serial")
 _ENDING = re.compile(r"(?i)(.*?)(?:[_ .-]+(?:in[_ ])?|(?-i:(?<=[a-z])(?=[A-Z])))([a-zµμ]+)")
 _PLURALS = ("seconds", "minutes", "hours", "secs", "mins", "sekunden", "minuten", "stunden", "milliseconds", "millis")
 
@@ -37,6 +40,11 @@ def is_clock_name(heading: str) -> bool:
     if name in ("t", "", "ts"):
         return timed and kind(heading) != NUMBER
     return bool(_CLOCK.fullmatch(name)) and name != "data" and (timed or not unit.name)
+
+
+def is_plainly_clock(heading: str) -> bool:
+    """`Min` and `T_min` may as well be the lowest temperature."""
+    return is_clock_name(heading) and split_clock_heading(heading)[0] not in ("t", "")
 
 
 def suggests_date(heading: str) -> bool:

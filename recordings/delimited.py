@@ -1,7 +1,8 @@
 """CSV, TSV and other text tables: finds the separator and the header."""
 
 import re
-from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
 
 from . import limits
 from .cells import NUMBER, TEXT, decimal_signs, kind
@@ -9,50 +10,50 @@ from .headings import read_headings, read_preamble
 from .layout import Layout, Rows, find_layout
 from .run import ReadOptions, RunError
 from .table import Field, NotALogError, Table
-from .text_rows import SAMPLE_ROWS, filled_width, has_values, read_body, split_lines
+from .text_rows import SAMPLE_ROWS, filled_width, has_values, read_body, split_lines, usual_width
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
+_FIRST_LOOK_LINES = 200
 _HEAD_BYTES = 2 * limits.LINE_BYTES
+
+
+class _Dialect(NamedTuple):
+    separator: str
+    rows: Rows  # the file's first lines, split at it
+    layout: Layout
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Table:
     """`data` is UTF-8."""
     if data.isspace() or not data:
         raise NotALogError("the file is empty. Check that the export finished.")
-    lines = _head_lines(data)
-    separator, rows, layout = _find_dialect(lines, options)
+    separator, rows, layout = _find_dialect(_head_lines(data), options)
     sample = [row for row in rows[layout.start : layout.start + SAMPLE_ROWS] if has_values(row)]
-    header_width = max((filled_width(rows[i]) for i in layout.header[-1:]), default=0)
-    width = max(Counter(map(len, sample)).most_common(1)[0][0] if sample else 1, len(layout.shape))
-    headings, where = read_headings(
-        rows, layout, max(width, *(len(rows[i]) for i in (*layout.header, layout.start))), bool(options.header_line)
-    )
-    named = max((i + 1 for i, heading in enumerate(headings) if heading.text), default=0)
-    if named and len(layout.shape) > max(named, header_width) and NUMBER in layout.shape[named:]:
-        _refuse_split_numbers(separator, sample, named, layout)
-    width = max(width, named)
+    width = max(usual_width(sample), len(layout.shape))
+    header_width = max((len(rows[i]) for i in layout.header), default=width)
+    headings, where = read_headings(rows, layout, max(width, header_width), bool(options.header_line))
+    if NUMBER in layout.shape[header_width:]:
+        _refuse_unnamed_numbers(separator, sample, header_width, layout)
+    width = max(width, filled_width([heading.text for heading in headings]))
 
-    signs = decimal_signs(cell for row in sample for cell in row)
-    decimal = next(iter(signs)) if len(signs) == 1 else None
-    if not signs and separator == ";" and any("," in cell and kind(cell) == NUMBER for cell in sample[0]):
-        decimal = "comma"
-    table = read_body(
-        data, separator, layout.start, width, sample, typed="comma" not in (*signs, decimal, options.decimal)
-    )
-    table.fields = [Field(heading, f.cells) for heading, f in zip(headings, table.fields, strict=False)]
-    table.decimal = decimal
-    name = next((name for name, sign in SEPARATORS.items() if sign == separator), separator)
+    cells = [cell for row in sample for cell in row]
+    signs = decimal_signs(cells)
+    if not signs and separator == ";" and any("," in cell and kind(cell) == NUMBER for cell in cells):
+        signs = {"comma"}  # which is why the cells have semicolons between them
+    table = read_body(data, separator, layout.start, width, sample, typed="comma" not in (*signs, options.decimal))
+    table.fields = [Field(heading, field.cells) for heading, field in zip(headings, table.fields, strict=False)]
+    table.decimal = signs.pop() if len(signs) == 1 else None
     table.facts |= {
         "format": "text",
-        "separator": name,
-        "decimal": options.decimal or decimal or "point",
+        "separator": next((name for name, sign in SEPARATORS.items() if sign == separator), separator),
+        "decimal": options.decimal or table.decimal or "point",
         "header": where,
     }
     read_preamble(rows[: layout.start], table)
     return table
 
 
-def _refuse_split_numbers(separator: str, sample: Rows, named: int, layout: Layout) -> None:
+def _refuse_unnamed_numbers(separator: str, sample: Rows, named: int, layout: Layout) -> None:
     if separator == "," and not any("." in cell and kind(cell) == NUMBER for row in sample for cell in row):
         cause = "Decimal commas may be mixed with commas between cells: export with semicolons or points."
     else:
@@ -82,47 +83,48 @@ def _spaced_header(line: str, width: int) -> list[str] | None:
     return None
 
 
-def _find_dialect(lines: list[str], options: ReadOptions) -> tuple[str, Rows, Layout]:
-    candidates = list(SEPARATORS.values())
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0]):
-        candidates, lines = [declared[1]], ["", *lines[1:]]
+def _find_dialect(lines: list[str], options: ReadOptions) -> _Dialect:
+    separators = list(SEPARATORS.values())
+    if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;]*', lines[0]):  # Excel's hint
+        separators, lines = [declared[1]], ["", *lines[1:]]
     if options.separator is not None:
-        candidates = [SEPARATORS.get(options.separator, options.separator.replace("\\t", "\t"))]
-        if len(candidates[0].encode()) != 1 or candidates[0] in '"\r\n':
-            raise RunError(f"--separator {options.separator!r} must be one sign, or one of {', '.join(SEPARATORS)}.")
-    # Most logs show their shape in the first lines, and a long preamble is worth a second look only.
-    found = []
-    for length in (400, len(lines)):
-        present = [sign for sign in candidates if any(sign in line for line in lines[:length])]
-        for separator in present or candidates[:1]:
-            rows = split_lines(lines[:length], separator)
-            try:
-                layout = find_layout(rows, options.header_line)
-            except RunError:
-                if length == len(lines) and not found and separator == (present or candidates[:1])[-1]:
-                    raise
-                continue
-            found.append((_merit(rows, layout, separator), separator, rows, layout))
-        if found and (
-            length >= len(lines) or max(f[0] for f in found)[0] and _is_settled(max(found, key=lambda f: f[0]))
-        ):
-            break
-    _, separator, rows, layout = max(found, key=lambda f: f[0])
+        separators = [SEPARATORS.get(options.separator, options.separator.replace("\\t", "\t"))]
+    if len(separators[0].encode()) != 1 or separators[0] in '"\r\n':
+        raise RunError(f"--separator {separators[0]!r} must be one sign, or one of {', '.join(SEPARATORS)}.")
+    # Most logs show their shape in the first lines. Only a long preamble needs a look at them all.
+    dialect = None
+    if len(lines) > _FIRST_LOOK_LINES:
+        with suppress(RunError):
+            dialect = _best_dialect(lines[:_FIRST_LOOK_LINES], separators, options)
+    if dialect is None or not dialect.layout.is_sure(_FIRST_LOOK_LINES):
+        dialect = _best_dialect(lines, separators, options)
+    separator, rows, layout = dialect
     if separator == " ":
         for index in layout.header:
             rows[index] = _spaced_header(lines[index], len(rows[layout.start])) or rows[index]
-    return separator, rows, layout
+    return dialect
 
 
-def _is_settled(choice: tuple[object, str, Rows, Layout]) -> bool:
-    _, _, rows, layout = choice
-    return layout.start + SAMPLE_ROWS < len(rows) and layout.shape.count(TEXT) <= len(layout.shape) / 2
+def _best_dialect(lines: list[str], separators: list[str], options: ReadOptions) -> _Dialect:
+    found, errors = [], []
+    for separator in separators:
+        # The first is tried even if no line has it, for a table of one column.
+        if separator == separators[0] or any(separator in line for line in lines):
+            rows = split_lines(lines, separator)
+            try:
+                found.append(_Dialect(separator, rows, find_layout(rows, options.header_line)))
+            except RunError as error:
+                errors.append(error)
+    if not found:
+        raise errors[0]
+    return max(found, key=_merit)
 
 
-def _merit(rows: Rows, layout: Layout, separator: str) -> tuple[float, float]:
+def _merit(dialect: _Dialect) -> tuple[float, float]:
     """Splitting `1;20,5;21,0` at its commas also gives numbers, but leaves no header of the same width."""
-    values = len(layout.shape) - layout.shape.count(TEXT)
+    separator, rows, layout = dialect
+    several = len(layout.shape) - layout.shape.count(TEXT) > 1
     headed = any(len(rows[i]) >= len(layout.shape) for i in layout.header)
     whole = not any(sign in cell for cell in rows[layout.start] for sign in "\t;" if kind(cell) == TEXT)
-    rank = (values > 1) + whole + headed - (separator == " ") / 2
-    return rank, layout.score
+    one_column = layout.shape == NUMBER and not any("," in cell for i in layout.header for cell in rows[i])
+    return (several or one_column) + whole + headed - (separator == " ") / 2, layout.score

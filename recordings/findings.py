@@ -70,7 +70,7 @@ def _of_clock(time_s: NDArray[np.float64]) -> Iterator[str]:
     if len(gaps := np.flatnonzero(steps > 5 * usual_s)):
         longest = gaps[np.argmax(steps[gaps])]
         yield (
-            f"The clock has {len(gaps):,} gap{'s' * (len(gaps) > 1)}; the longest lasts {duration(steps[longest])},"
+            f"The clock has {len(gaps):,} gap{'s' * (len(gaps) > 1)}; the longest lasts {duration(float(steps[longest]))},"
             f" after row {longest + 1:,}."
         )
     if len(steps) >= 40:
@@ -112,5 +112,5 @@ def _of_column(column: Column, rows: NDArray[np.intp], time_s: NDArray[np.float6
     start, end = edges[longest] + 1, edges[longest + 1]
     lively = len(changes) > 0.3 * (len(values) - (end - start))
     if lively and end - start >= 20 and (not timed or times[end] - times[start] > _STILL_S):
-        how_long = duration(times[end] - times[start]) if timed else f"{end - start + 1:,} rows"
+        how_long = duration(float(times[end] - times[start])) if timed else f"{end - start + 1:,} rows"
         yield f"stands at {values[start]:.6g} for {how_long} from row {rows[start] + 1:,}: it may be frozen"

@@ -32,8 +32,8 @@ def _is_labelled(row: list[str], shape: str, label: re.Pattern[str]) -> bool:
 
 
 def _tidy(row: list[str], width: int) -> list[str]:
-    limits.check(max(map(len, row)), limits.NAME_CHARACTERS, "characters in a column's name", "Shorten it.")
-    cells = [from_text(" ".join(cell.split())) for cell in row]
+    limits.check_names(row)
+    cells = [from_text(" ".join(cell.split())) for cell in row or [""]]
     if is_comment(cells[0]):
         cells[0] = cells[0].lstrip("#/%! ")
     return cells + [""] * (width - len(cells))

@@ -8,6 +8,7 @@ from . import limits
 from .cells import BLANK, NUMBER, STAMP, TEXT, is_comment, kind
 from .run import RunError
 from .table import NotALogError
+from .units import known_unit
 
 Rows = list[list[str]]
 _MOST_HEADER_ROWS = 12
@@ -21,6 +22,10 @@ class Layout:
     shape: str  # the kind of each cell in a typical row
     score: float  # how much of a table this is, to choose between separators
 
+    def is_sure(self, rows_seen: int) -> bool:
+        """False if these may be a logger's settings, with the readings further down."""
+        return self.start + _ENOUGH_ALIKE < rows_seen and self.shape.count(TEXT) <= len(self.shape) / 4
+
 
 def shapes_of(rows: Rows) -> list[str]:
     """The kinds of each row's cells, up to the point where the rows are plainly data."""
@@ -28,7 +33,7 @@ def shapes_of(rows: Rows) -> list[str]:
     for row in rows:
         shape = "".join(map(kind, row)).rstrip(BLANK)
         shapes.append(shape.replace(NUMBER, TEXT).replace(STAMP, TEXT) if row and is_comment(row[0]) else shape)
-        if 2 * shapes[-1].count(TEXT) < len(shape.replace(BLANK, "")):
+        if shape and 4 * shapes[-1].count(TEXT) <= len(shape.replace(BLANK, "")):
             alike[shape] += 1
             if alike[shape] >= _ENOUGH_ALIKE:
                 break
@@ -52,6 +57,8 @@ def find_layout(rows: Rows, header_line: int | None) -> Layout:
     start = _first_data_row(rows, shapes, typical)
     header = _header_rows(rows, typical, start, below)
     if header_line is not None:
+        if header_line and not any(rows[header_line - 1]):
+            raise RunError(f"--header-line {header_line} is an empty line. Lines count from 1.")
         header = (header_line - 1, *header) if header_line else ()
     return Layout(start, header, typical, weight)
 
@@ -98,13 +105,19 @@ def _first_data_row(rows: Rows, shapes: list[str], typical: str) -> int:
             follows_dated_row = follows_data and STAMP in typical and shapes[above[index]] == typical
             if not (follows_dated_row or (follows_data and is_comment(rows[index][0]))):
                 break  # the header, and not a remark among the first rows
+    while start - 1 > filled[0] and not shapes[start - 1] and any(map(str.isalpha, "".join(rows[start - 1]))):
+        start -= 1  # a row in which every sensor is open
     return start
 
 
 def _header_rows(rows: Rows, typical: str, start: int, below: int) -> tuple[int, ...]:
     above = [i for i in range(below, start) if any(cell.strip() for cell in rows[i])]
-    # Rows of units may be sparse, but unlike a title they have nothing in the first cell or more than one cell.
-    header = [i for i in above[-_MOST_HEADER_ROWS:] if _is_wide(rows[i], typical) or any(map(str.strip, rows[i][1:]))]
+    # A row of units may be sparse, but is no title: that has words in its first cell only.
+    header = [
+        i
+        for i in above[-_MOST_HEADER_ROWS:]
+        if _is_wide(rows[i], typical) or any(map(str.strip, rows[i][1:])) or known_unit(rows[i][0])
+    ]
     if not any(_is_wide(rows[i], typical) for i in header) and not below:
         return ()
     return tuple(header)

@@ -1,5 +1,7 @@
 """The largest logs that are read. A month of 64 channels at 1 s is 2.7 million rows and about 1 GiB."""
 
+from collections.abc import Iterable
+
 from .run import RunError
 
 FILE_BYTES = 4 * 2**30  # also what a workbook may unpack to
@@ -12,7 +14,6 @@ NAME_CHARACTERS = 500
 LINES_ABOVE_DATA = 3_000
 PACKING_RATIO = 100  # real workbooks stay under 30
 WORKBOOK_PARTS = 10_000
-SEGMENTS = 20_000  # headers in one .lvm file
 FILES_IN_FOLDER = 2_000
 
 
@@ -25,3 +26,7 @@ def check_shape(rows: int, columns: int) -> None:
     check(columns, COLUMNS, "columns")
     check(rows, ROWS, "rows")
     check(rows * columns, CELLS, "cells")
+
+
+def check_names(names: Iterable[str]) -> None:
+    check(max(map(len, names), default=0), NAME_CHARACTERS, "characters in a column's name", "Shorten it.")

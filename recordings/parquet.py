@@ -13,9 +13,7 @@ def read_parquet(data: bytes) -> Table:
         scan = pl.scan_parquet(data)
         schema = scan.collect_schema()
         limits.check_shape(scan.select(pl.len()).collect().item(), len(schema))
-        limits.check(
-            max(map(len, schema), default=0), limits.NAME_CHARACTERS, "characters in a column's name", "Shorten it."
-        )
+        limits.check_names(schema)
         flat = [i for i, dtype in enumerate(schema.values()) if not dtype.is_nested() and dtype != pl.Binary]
         frame = scan.select(pl.nth(flat)).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:

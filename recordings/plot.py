@@ -2,6 +2,7 @@
 
 import warnings
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -29,7 +30,11 @@ def plot_run(run: Run, file_format: str, *, timed: bool = True) -> bytes:
     x = run.time_s / size_s if timed else run.time_s + 1
     installed = {font.name for font in fontManager.ttflist}
     # Names are the user's text: a dollar sign in one is not mathematics.
-    style = {"text.parse_math": False, "svg.fonttype": "none", "font.family": [f for f in _FONTS if f in installed]}
+    style: Any = {
+        "text.parse_math": False,
+        "svg.fonttype": "none",
+        "font.family": [f for f in _FONTS if f in installed],
+    }
     with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(11, 0.8 + 2.2 * len(panels)), layout="constrained")

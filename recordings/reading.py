@@ -1,43 +1,26 @@
-"""From a path to runs: tells the format, reads its tables, and joins what belongs to one test."""
+"""From a path to runs: interprets each table of a file or folder, and joins what belongs to one test."""
 
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from . import limits
 from .channels import read_channels
-from .clock import Clock, NoClockError, UnclearClockError, read_clock
-from .clock_names import is_clock_name
-from .decoding import to_utf8
-from .delimited import read_delimited
+from .clock import Clock, NoClockError, UnclearClockError
+from .clock_choice import read_clock
+from .file_formats import read_tables
 from .joining import Reading, join, share_columns
-from .labview import read_lvm, read_tdms
-from .parquet import read_parquet
 from .row_order import in_time_order, without_foreign_rows
 from .run import ReadOptions, Run, RunError
 from .table import NotALogError, Table, choose_parts, some
 
-_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LOG_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods", ".parquet", ".lvm", ".tdms")
-_OTHER_ENDINGS = (
-    ".json",
-    ".toml",
-    ".html",
-    ".md",
-    ".pdf",
-    ".png",
-    ".jpg",
-    ".svg",
-    ".ngc",
-    ".nc",
-    ".tdms_index",
-    ".bak",
-)
+_OTHER_ENDINGS = (".json", ".toml", ".html", ".md", ".pdf", ".png", ".jpg", ".svg", ".ngc", ".tdms_index", ".bak")
+_NOTE_BYTES = 4096  # a text file with no clock is a note if it is this small, and a log otherwise
 
 
 def read_runs(paths: list[Path], options: ReadOptions) -> list[Run]:
@@ -106,7 +89,7 @@ def _read_folder(folder: Path, options: ReadOptions, lenient: bool) -> Reading:
             parts += _read_file(entry, options, lenient and entry.suffix.lower() in _LOG_ENDINGS)
         except NotALogError as error:
             if entry.suffix.lower() in _LOG_ENDINGS or (
-                isinstance(error, NoClockError) and entry.stat().st_size > 4096
+                isinstance(error, NoClockError) and entry.stat().st_size > _NOTE_BYTES
             ):
                 raise
             passed.append(entry.name)
@@ -122,21 +105,23 @@ def _read_folder(folder: Path, options: ReadOptions, lenient: bool) -> Reading:
 
 def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]:
     with _in(path):
-        tables = [part for table in _tables(_load(path), options) for part in _side_by_side(table)]
+        tables = read_tables(path, options)
     several = len({table.part for table in tables}) > 1
-    parts: dict[str, list[Reading]] = {}
+    sheets: dict[str, list[Reading]] = {}
     failures: list[tuple[Table, RunError]] = []
     for table in tables:
-        name = f"{path.name}[{table.part}]" if several else path.name
+        label = f"[{table.part}]" if several else ""
         try:
-            with _in(f"{path}[{table.part}]" if several else path):
-                parts.setdefault(name, []).append(_interpret(name, table, options))
+            with _in(f"{path}{label}"):
+                reading = _interpret(path.name + label, table, options)
+            sheets.setdefault(reading.run.name, []).append(reading)
         except (NotALogError, UnclearClockError) as error:
             failures.append((table, error))
-    parts = {name: readings for name, readings in parts.items() if readings}
     notes = []
     # A sheet of settings or results beside the logs has no clock, and fewer rows than they have.
-    longest = max((len(r.run.time_s) for readings in parts.values() for r in readings), default=0)
+    longest = max((len(r.run.time_s) for readings in sheets.values() for r in readings), default=0)
+    with _in(path):
+        runs = [join(name, _numbered(readings), options) for name, readings in sheets.items()]
     for table, error in sorted(failures, key=lambda failure: -len(failure[0].lines)):
         if isinstance(error, NotALogError) and several and len(table.lines) < longest:
             notes.append(f"Left out {table.part!r}: it has no clock, or no readings.")
@@ -145,15 +130,11 @@ def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]
                 return [replace(_interpret(path.name, table, options, by_row=True), clock_error=str(error))]
         else:
             raise error
-    with _in(path):
-        runs = [join(name, _numbered(readings), options) for name, readings in parts.items()]
-        if len(runs) > 1 and not any(share_columns(a, b) for i, a in enumerate(runs) for b in runs[:i]):
-            notes.append(
-                f"{some(run.run.name for run in runs)} have different columns, and are joined as one test (--sheet)."
-            )
+    if not any(share_columns(a, b) for a, b in combinations(runs, 2)):
+        if len(runs) > 1:
+            notes.append(f"{some(sheets)} have different columns, and are joined as one test (--sheet).")
+        with _in(path):
             runs = [join(path.name, runs, options)]
-    if len(runs) == 1:
-        runs = [replace(runs[0], run=replace(runs[0].run, name=path.name))]
     return [_with_notes(runs[0], notes), *runs[1:]]
 
 
@@ -165,64 +146,6 @@ def _numbered(readings: list[Reading]) -> list[Reading]:
     if len(readings) == 1:
         return readings
     return [replace(r, run=replace(r.run, name=f"part {i}")) for i, r in enumerate(readings, 1)]
-
-
-def _load(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        limits.check(status.st_size, limits.FILE_BYTES, "bytes")
-        if stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):
-            raise RunError("this is a device, not a file. Record from it first.")
-        with path.open("rb") as file:
-            # One look at the start refuses a huge file that is no log before it is loaded.
-            if status.st_size > limits.LINE_BYTES and not file.peek(4096).strip(b"\0"):
-                raise NotALogError("the file starts with zeros, and is no log. Export it again.")
-            data = file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.FILE_BYTES + 1)
-    except FileNotFoundError:
-        raise RunError("no such file or folder. Check the path.") from None
-    except OSError as error:
-        raise RunError(f"cannot be read ({error.strerror}).") from None
-    limits.check(len(data), limits.FILE_BYTES, "or more bytes")
-    return data
-
-
-def _tables(data: bytes, options: ReadOptions) -> list[Table]:
-    """The content tells the format: loggers' file endings are their own, and often wrong."""
-    if data.startswith(_WORKBOOKS):
-        from .workbook import read_workbook
-
-        return read_workbook(data, options)
-    if data.startswith(b"PAR1"):
-        return [read_parquet(data)]
-    if data.startswith((b"TDSm", b"TDSh")):
-        return read_tdms(data, options)
-    if data.startswith(_PACKED):
-        raise NotALogError("the file is compressed. Unpack it first.")
-    text, encoding, guessed = to_utf8(data, options.encoding)
-    del data
-    if text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b'{"', b"[{")):
-        raise NotALogError("this is XML, HTML or JSON, not a table. Export it as CSV, Excel or Parquet.")
-    tables = read_lvm(text, options) if text.startswith(b"LabVIEW Measurement") else [read_delimited(text, options)]
-    for table in tables:
-        table.facts["encoding"] = encoding
-    if guessed:
-        tables[0].notes.append(
-            f"The text is not clean Unicode, and is read as {encoding}. If names look wrong, give --encoding."
-        )
-    return tables
-
-
-def _side_by_side(table: Table) -> list[Table]:
-    """Where the clock's heading comes again over other times, the columns after it are on that clock."""
-    clock = next((f for f in table.fields if is_clock_name(f.heading.text)), None)
-    starts = [i for i, f in enumerate(table.fields) if clock and f.heading.text == clock.heading.text]
-    if clock is None or all(table.fields[i].cells.equals(clock.cells) for i in starts):
-        return [table]
-    bounds = zip([0, *starts[1:]], [*starts[1:], len(table.fields)], strict=True)
-    return [
-        replace(table, fields=table.fields[a:b], notes=[] if a else table.notes, facts=dict(table.facts))
-        for a, b in bounds
-    ]
 
 
 def _interpret(name: str, table: Table, options: ReadOptions, *, by_row: bool = False) -> Reading:

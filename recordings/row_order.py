@@ -1,6 +1,7 @@
 """Which rows of a table are readings, and in what order."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -9,55 +10,61 @@ from numpy.typing import NDArray
 from .calendar_time import typical_step_s
 from .cells import NO_READING, TEXT, is_comment, kind
 from .clock import Clock, UnclearClockError
+from .findings import duration
 from .headings import same_heading
 from .run import RunError
 from .stamps import Floats
-from .table import Table, on_lines
+from .table import Field, Table, on_lines
 from .units import fold, split_heading
 
 _SUMMARY = (
-    r"(?i)^\s*(?:#\s|#[^\W_]+ |//|(?:total|sum|summe|mean|average|avg|mittelwert|min(?:imum)?|max(?:imum)?|std\w*|count"
+    r"(?i)^\s*(?:#\s|#\p{L}+(?:\s|$)|//|(?:total|sum|summe|mean|average|avg|mittelwert|min(?:imum)?|max(?:imum)?|std\w*|count"
     r"|平均|最大|最小)\W*$)"
 )
 
 
 def without_foreign_rows(table: Table) -> Table:
     """Takes out empty rows, comments, repeated headers and summaries."""
-    if any(f.cells.dtype != pl.String and not f.cells.has_nulls() for f in table.fields[:1]):
+    first = table.fields[0]
+    if first.cells.dtype != pl.String and not first.cells.has_nulls():
         return table
-    has_digit = np.zeros(len(table.lines), dtype=bool)
-    filled = has_digit.copy()
-    for field in table.fields:
-        cells = field.cells
-        if cells.dtype == pl.String:
-            numeric = cells.str.contains(r"^\W*\d|\d:\d")
-            has_digit |= (numeric & (cells.str.strip_chars() != field.heading.text)).fill_null(False).to_numpy()
-        else:
-            has_digit |= cells.is_not_null().to_numpy()
-        if has_digit.all():
-            break
-    first = table.fields[0].cells
-    remark = first.str.contains(_SUMMARY).fill_null(False).to_numpy() if first.dtype == pl.String else filled.copy()
-    if first.dtype == pl.String:
-        if remark.mean() > 0.3:  # a column of labels
-            remark = filled.copy()
-        remark |= (
-            ((first.str.strip_chars() == table.fields[0].heading.text) & (first != "")).fill_null(False).to_numpy()
-        )
-    if has_digit.all() and not remark.any():
+    has_figure, remark = _any_cell(table, _is_figure), _remarks(first)
+    if has_figure.all() and not remark.any():
         return table
-    words = np.zeros_like(filled)
-    for cells in (f.cells.str.strip_chars() for f in table.fields if f.cells.dtype == pl.String):
-        filled |= (cells != "").fill_null(False).to_numpy()
-        words |= (~cells.str.contains(NO_READING)).fill_null(False).to_numpy()
-    foreign = remark | (words & ~has_digit)
+    foreign = remark | (~has_figure & _any_cell(table, lambda cells: ~_text(cells).str.contains(NO_READING)))
     _refuse_new_header(table, np.flatnonzero(foreign))
     if foreign.any():
         table.notes.append(f"Left out {on_lines(table.lines[foreign])}: text or a summary, not readings.")
-    keep = ~foreign & (has_digit | filled)
-    if empty := int((~foreign & ~keep).sum()):
+    filled = has_figure | _any_cell(table, lambda cells: _text(cells) != "")
+    if empty := int((~filled).sum()):
         table.facts["empty rows"] = str(empty)
-    return table.rows(keep)
+    return table.rows(filled & ~foreign)
+
+
+def _text(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars() if cells.dtype == pl.String else pl.Series(dtype=pl.String).clear(len(cells))
+
+
+def _is_figure(cells: pl.Series) -> pl.Series:
+    return cells.str.contains(r"^\W*\d|\d:\d") if cells.dtype == pl.String else cells.is_not_null()
+
+
+def _any_cell(table: Table, test: Callable[[pl.Series], pl.Series]) -> NDArray[np.bool_]:
+    found = np.zeros(len(table.lines), dtype=bool)
+    for field in table.fields:
+        found |= test(field.cells).fill_null(False).to_numpy()
+        if found.all():
+            break
+    return found
+
+
+def _remarks(first: Field) -> NDArray[np.bool_]:
+    """Rows that say in their first cell that they are no readings, though they may hold numbers."""
+    text = _text(first.cells)
+    summary = text.str.contains(_SUMMARY).fill_null(False).to_numpy()
+    is_label_column = summary.mean() > 0.7
+    header = ((text == first.heading.text) & (text != "")).fill_null(False).to_numpy()
+    return header if is_label_column else header | summary
 
 
 def _refuse_new_header(table: Table, rows: NDArray[np.intp]) -> None:
@@ -113,26 +120,29 @@ def _sorted(table: Table, time_s: Floats, lines: NDArray[np.int64]) -> NDArray[n
     if not (steps > 0).any():
         table.notes.append("The newest row comes first: the rows are read in reverse.")
         return np.arange(len(time_s))[::-1]
-    order = np.argsort(time_s, kind="stable")
-    after, usual_s = np.diff(time_s[order]), typical_step_s(time_s)
-    back = np.flatnonzero(steps < 0)
-    # Rows that were only swapped fall into place. A clock that was reset gives times twice, or opens a gap.
-    interleaved = (time_s < np.maximum.accumulate(time_s)).sum() > 3 * len(back) and after.min() < 0.9 * typical_step_s(
-        time_s[: back[0] + 1]
-    )
-    repeats = (after == 0).sum() > (steps == 0).sum()
-    if (
-        repeats
-        or interleaved
-        or (after.max() > 10 * usual_s and after.max() > steps[steps < -steps.min() / 2].max(initial=0))
-    ):
+    order, back = np.argsort(time_s, kind="stable"), np.flatnonzero(steps < 0)
+    if not _only_misplaced(time_s, np.diff(time_s[order]), back):
         raise UnclearClockError(
-            f"the clock goes back by {-steps[back[0]]:g} s on line {lines[back[0] + 1]}. If another test starts"
-            " there, split the file. If it is daylight saving, give --time-zone. To go by the order of the rows,"
-            " give --time none --period 30s."
+            f"the clock goes back by {duration(-float(steps[back[0]]))} on line {lines[back[0] + 1]}. If another"
+            " test starts there, split the file. If it is daylight saving, give --time-zone. To go by the order"
+            " of the rows, give --time none --period 30s."
         )
     table.notes.append(f"Rows are out of order at {on_lines(lines[back + 1])}: sorted by time.")
     return order
+
+
+def _only_misplaced(time_s: Floats, sorted_steps: Floats, back: NDArray[np.intp]) -> bool:
+    """Misplaced rows fall into place when sorted. A clock that was set back gives times twice, or opens a gap."""
+    steps = np.diff(time_s)
+    if (sorted_steps == 0).sum() > (steps == 0).sum():
+        return False
+    if len(back) > max(2, len(steps) / 4):  # sorted by another column
+        return True
+    padded = np.concatenate([[-np.inf], time_s, [np.inf]])
+    one_row = (padded[back + 3] >= padded[back + 1]) | (padded[back + 2] >= padded[back])
+    untouched = np.delete(steps, np.clip([back - 1, back, back + 1], 0, len(steps) - 1).ravel())
+    longest_s = max(10 * np.percentile(sorted_steps, 50, method="lower"), untouched.max(initial=0))
+    return bool(one_row.all() and sorted_steps.max() <= longest_s)
 
 
 def _spread(table: Table, clock: Clock, time_s: Floats) -> Floats:
@@ -152,17 +162,11 @@ def _spread(table: Table, clock: Clock, time_s: Floats) -> Floats:
     tick_s = typical_step_s(ticks)
     if clock.counts == "elapsed" or tick_s not in (1, 60):
         return time_s
-    full = np.maximum(
-        counts,
-        np.where(
-            np.isin(np.arange(len(ticks)), (0, len(ticks) - 1)),
-            np.median(counts[1:-1] if len(counts) > 2 else counts.max()),
-            0,
-        ),
-    )
+    full = counts.astype(float)  # the first and last tick may be part of one only
+    full[[0, -1]] = np.maximum(counts[[0, -1]], np.median(counts[1:-1]) if len(counts) > 2 else counts.max())
     place = np.arange(len(time_s)) - np.repeat(first, counts).astype(float)
     place[: counts[0]] += full[0] - counts[0]  # the log began part of the way through its first tick
     table.notes.append(
-        f"The clock shows whole {'minutes' if tick_s == 60 else 'seconds'} only: rows that share one are spread over it."
+        f"The clock shows whole {'minutes' if tick_s == 60 else 'seconds'} only: rows are spread over each."
     )
     return time_s + tick_s * place / np.repeat(full, counts)

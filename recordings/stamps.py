@@ -31,23 +31,8 @@ _AFTERNOON = r"(?i)(?:^|[^a-z])p\.? ?m\b|下午|午後|오후|odp\."
 _MORNING = r"(?i)(?:^|[^a-z])a\.? ?m\b|上午|午前|오전|dop\."
 _TIME = r"(?P<h>\d+):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?:(?P<sign>[.,:])(?P<fraction>\d+))?"
 _ZONE = re.compile(r"(?i)(?<=\|)\s*(?:(?:z|utc|gmt)(?![a-z]) ?)?(?:([-+])(\d\d?):?(\d\d)?)?(?![\d.])")
-_ZONE_NAMES_H = {
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "bst": 1,
-    "eet": 2,
-    "eest": 3,
-    "est": -5,
-    "edt": -4,
-    "pst": -8,
-    "pdt": -7,
-    "mst": -7,
-    "mdt": -6,
-    "jst": 9,
-    "kst": 9,
-}
+_ZONE_NAMES_H = {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "bst": 1, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
+_ZONE_NAMES_H |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ISO = re.compile(r"\d{4}([-/])\d\d\1\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[-+]\d\d:?\d\d)?")
 
 
@@ -142,7 +127,7 @@ def _spelled(text: pl.Series) -> Stamps:
     return Stamps(time_s if timed.any() else None, dates_s, zone_s, two_fields, twelve_hour)
 
 
-def _remainder(text: str) -> tuple[dict[str, float], float, float]:
+def _remainder(text: str) -> tuple[dict[str, int], float, float]:
     """What stands around a time: days since 1970 by order, seconds ahead of UTC, and elapsed days in seconds."""
     if days := re.fullmatch(r"(?i)(\d+) ?(?:d|days?,?|\.) ?\|", text):
         return {}, np.nan, int(days[1]) * DAY_S
@@ -166,7 +151,8 @@ def _remainder(text: str) -> tuple[dict[str, float], float, float]:
             readings = dict.fromkeys(readings, (a, b, c))
     else:
         return {}, zone_s, np.nan if numbers else 0.0
-    return {order: days for order, ymd in readings.items() if (days := _days(*ymd)) is not None}, zone_s, 0.0
+    valid = {order: days for order, ymd in readings.items() if (days := _days(*ymd)) is not None}
+    return valid, zone_s, 0.0 if valid else np.nan
 
 
 def _days(year: str, month: str | int, day: str) -> int | None:

@@ -3,10 +3,11 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from statistics import mode
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,9 @@ from .cells import NUMBER, STAMP, TEXT, is_comment, kind
 from .layout import Rows
 from .run import RunError
 from .table import Field, Heading, Table, on_lines
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _TAIL_BYTES = 2**18
 SAMPLE_ROWS = 50
@@ -29,17 +33,24 @@ def filled_width(row: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
 
 
+def usual_width(rows: Rows) -> int:
+    return mode(map(len, rows)) if rows else 1
+
+
 def has_values(row: list[str]) -> bool:
     return any(kind(cell) in (NUMBER, STAMP) for cell in row) and not is_comment(row[0])
 
 
-def _reader(lines: Iterator[str], separator: str, strict: bool = False):  # noqa: ANN202 (csv's type is private)
+def _reader(lines: Iterator[str], separator: str, strict: bool = False) -> "Reader":
     if separator == " ":
-        lines = (
-            _DATE_SPACE_TIME.sub(r'"\1"', line.replace("\t", " ").strip()) if '"' not in line else line.strip()
-            for line in lines
-        )
+        lines = map(_single_spaced, lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _single_spaced(line: str) -> str:
+    """Between spaces, a date and its time are one cell."""
+    line = line.replace("\t", " ").strip()
+    return line if '"' in line else _DATE_SPACE_TIME.sub(r'"\1"', line)
 
 
 def split_lines(lines: list[str], separator: str) -> Rows:
@@ -74,16 +85,17 @@ def read_body(data: bytes, separator: str, skip: int, width: int, sample: Rows, 
 
 def _read_regular(data: bytes, separator: str, skip: int, width: int, sample: Rows, typed: bool) -> pl.DataFrame | None:
     usual = max(map(len, sample), default=width)
-    if usual > width:
+    start = _offset_of_line(data, skip)
+    if usual > width or (data.find(b'"', start) >= 0 and data.count(b'"', start) % 2):  # a lone quote upsets polars
         return None
     plain = [typed and all(_PLAIN_NUMBER.fullmatch(row[i]) for row in sample if i < len(row)) for i in range(usual)]
     for floats in (plain, [False] * usual)[not any(plain) :]:
         schema = {str(i): pl.Float64 if is_float else pl.String for i, is_float in enumerate(floats)}
         try:
             frame = pl.read_csv(data, has_header=False, separator=separator, skip_lines=skip, schema=schema)
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             continue
-        if frame[:, -1].null_count() and _has_short_rows(data, separator, skip, frame):
+        if frame[:, -1].null_count() and _has_short_rows(data, separator, start, frame):
             return None
         if any(cells.head(SAMPLE_ROWS).str.contains('^ +"').any() for cells in frame if cells.dtype == pl.String):
             return None  # polars takes a quote after a space as part of the cell
@@ -91,11 +103,15 @@ def _read_regular(data: bytes, separator: str, skip: int, width: int, sample: Ro
     return None
 
 
-def _has_short_rows(data: bytes, separator: str, skip: int, frame: pl.DataFrame) -> bool:
-    """polars fills a short row up without a word, so the separators are counted. The last line is seen to later."""
+def _offset_of_line(data: bytes, line: int) -> int:
     start = 0
-    for _ in range(skip):
+    for _ in range(line):
         start = data.index(b"\n", start) + 1
+    return start
+
+
+def _has_short_rows(data: bytes, separator: str, start: int, frame: pl.DataFrame) -> bool:
+    """polars fills a short row up without a word, so the separators are counted. The last line is seen to later."""
     end = data.rfind(b"\n") + 1
     whole = frame if end == len(data) else frame[:-1]
     filled = whole.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
@@ -107,7 +123,7 @@ def _read_ragged(
 ) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="\n")
     reader = _reader((line.replace("\r", "").replace("\0", "") for line in islice(text, skip, None)), separator)
-    usual = Counter(map(len, sample)).most_common(1)[0][0] if sample else width
+    usual = usual_width(sample)
     schema = {str(i): pl.String for i in range(width)}
     batches, batch, lines, long, short = [], [], [], [], []
     line = skip + 1
@@ -142,9 +158,9 @@ def _read_ragged(
 
 def _without_cut_end(table: Table, data: bytes, separator: str) -> Table:
     """A last line with no line end is whole only if it looks like those before it."""
-    if data.endswith(b"\n") or len(table.lines) < 3:
+    if data.endswith(b"\n") or len(table.lines) < 2:
         return table
-    tail = data[-_TAIL_BYTES:].decode(errors="replace").replace("\r", "").split("\n")[1:][-20:]
+    tail = data[-_TAIL_BYTES:].decode(errors="replace").replace("\r", "").split("\n")[1:][-SAMPLE_ROWS:]
     *before, last = split_lines(tail, separator) or [[]]
     before = [row for row in before if has_values(row)]
     if not before or not last or not "".join(last).strip() or is_comment(last[0]):
@@ -156,22 +172,19 @@ def _without_cut_end(table: Table, data: bytes, separator: str) -> Table:
 
 
 def _is_cut_short(last: list[str], before: Rows) -> bool:
-    cell = last[-1].strip()
-    above = [row[len(last) - 1].strip() for row in before if len(row) >= len(last)]
-    above = [text for text in above if kind(text) == NUMBER]
-    if not cell or len(above) < 3:
+    """Whether the last number has lost digits, judged by those above it."""
+    cell = last[-1].strip().replace(",", ".")
+    above = [row[len(last) - 1].strip().replace(",", ".") for row in before if len(row) >= len(last)]
+    above = [text for text in above if re.fullmatch(r"[-+]?\d+(\.\d+)?", text)]
+    if len(above) < 3 or not re.fullmatch(r"[-+]?\d*\.?\d*", cell) or cell in ("", "0"):
         return False
-    if cell[-1] in "-+.,eE" and kind(cell) != TEXT:
+    if not cell[-1].isdigit():
         return True
-
-    def digits(text: str) -> tuple[int, int]:
-        whole, _, fraction = text.lstrip("+-").replace(",", ".").partition(".")
-        return len(whole), len(fraction)
-
-    wholes, fractions = zip(*map(digits, above), strict=True)
-    whole, fraction = digits(cell)
-    if kind(cell) != NUMBER or fraction >= min(fractions) > 0:
-        return False
-    if min(fractions) > 0:  # spreadsheets drop the zeros of 20.50, so only a fixed format is telling
-        return len(set(fractions)) == 1 and (len(above) > 15 or any(text.endswith("0") for text in above))
-    return not fraction and whole < min(wholes) and above[-1].startswith(cell) and cell != "0"
+    places = {len(text.partition(".")[2]) for text in above}
+    # Spreadsheets drop the zero of 20.50, so only a format that keeps such zeros is telling.
+    if len(places) == 1 and len(cell.partition(".")[2]) < max(places) and any(text.endswith("0") for text in above):
+        return True
+    usual_step = np.abs(np.diff([float(text) for text in above])).max()
+    is_shorter = len(cell) < len(above[-1].partition(".")[0])
+    leaps = abs(float(cell) - float(above[-1])) > 3 * usual_step
+    return is_shorter and leaps and (max(places) > 0 or above[-1].startswith(cell))

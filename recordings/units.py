@@ -22,7 +22,7 @@ KELVIN = Unit("degC", 1.0, -273.15)
 
 _SPELLINGS = {
     CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius oc gradc cel 'c ^c 度 摄氏度",
-    FAHRENHEIT: "f °f degf deg.f degreef degreesf degreesfahrenheit fahrenheit 'f ^f",
+    FAHRENHEIT: "f °f degf deg.f degreef degreesf degreesfahrenheit fahrenheit of 'f ^f",
     KELVIN: "k °k degk kelvin",
     Unit("um"): "um μm micron microns micrometer micrometers micrometre micrometres 微米",
     Unit("um", 1e-3): "nm",

@@ -40,7 +40,9 @@ def read_workbook(data: bytes, options: ReadOptions) -> list[Table]:
                 tables.append(_read_sheet(name, sheet.to_python(skip_empty_area=False), options))
             except NotALogError:
                 passed += [f"Left out sheet {name!r}: it holds no rows of numbers."] if sheet.height else []
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except RunError:
+        raise
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
         raise RunError(_DAMAGED.format(error)) from None
     if not tables:
         raise NotALogError("no sheet holds rows of numbers. If they are formulas, open the workbook and save it again.")
@@ -89,12 +91,8 @@ def _read_sheet(name: str, rows: list[list[Any]], options: ReadOptions) -> Table
         table = read_delimited("".join(f"{_text(row[-1])}\n" for row in rows).encode(), options)
         table.part = name
         return table
-    sample = [[_text(cell) for cell in row[margin:]] for row in head[:400]]
-    try:
-        layout = find_layout(sample, options.header_line)
-    except RunError:
-        sample = [[_text(cell) for cell in row[margin:]] for row in head]
-        layout = find_layout(sample, options.header_line)
+    sample = [[_text(cell) for cell in row[margin:]] for row in head]
+    layout = find_layout(sample, options.header_line)
     headings, where = read_headings(sample, layout, len(sample[0]), bool(options.header_line))
     columns = list(zip(*rows[layout.start :], strict=True))[margin:]
     fields = [Field(heading, _series(cells)) for heading, cells in zip(headings, columns, strict=True)]

@@ -4,7 +4,6 @@ import re
 import subprocess
 
 import pytest
-
 from thermcomp.calibration.programme import Plan, g_code, speed_range, stages
 
 from ..outside import program, thermcomp
@@ -48,7 +47,8 @@ def test_axes_stay_within_their_travel_and_feed_and_end_where_they_began(tmp_pat
     seconds, feed, at = 0, 0, (0, 0, 0)
     for name, numbers in actions:
         if name == "SET_FEED_RATE":
-            assert (feed := numbers[0]) <= 5000
+            feed = numbers[0]
+            assert feed <= 5000
         elif name == "DWELL":
             seconds += numbers[0]
         elif name == "STRAIGHT_FEED":

@@ -1,7 +1,6 @@
 import json
 
 import pytest
-
 from thermcomp.cli.run_options import parse_duration
 
 from ..outside import thermcomp

@@ -1,5 +1,4 @@
 import pytest
-
 from thermcomp.recordings import ReadOptions, read_run
 
 

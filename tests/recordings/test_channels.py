@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from thermcomp.recordings import Column, Run, RunError
 
 from .runs import contents, told

@@ -2,7 +2,6 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-
 from thermcomp.recordings import RunError
 
 from .runs import contents, times, told

@@ -2,7 +2,6 @@ import csv
 import math
 
 import pytest
-
 from thermcomp.recordings import read_run, write_csv
 
 from .runs import contents

@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-
 from thermcomp.recordings import RunError
 
 LATIN = ["head", "Spindle Motor", "Gehäuse", "bed, left", "T1", "Disp. X", "bâti"]

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from thermcomp.recordings import Column, Run
 from thermcomp.recordings.findings import findings, summarise
 

@@ -1,5 +1,4 @@
 import pytest
-
 from thermcomp.recordings import ReadOptions, RunError, read_run, read_runs
 
 from .runs import contents, times, told

@@ -7,7 +7,6 @@ import openpyxl
 import polars as pl
 import pytest
 from nptdms import ChannelObject, TdmsWriter
-
 from thermcomp.recordings import ReadOptions, RunError, read_run, read_runs
 
 from .runs import contents, times, told

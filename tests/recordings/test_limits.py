@@ -3,7 +3,6 @@ import zipfile
 import openpyxl
 import polars as pl
 import pytest
-
 from thermcomp.recordings import RunError, limits, read_run
 
 

@@ -1,9 +1,10 @@
 """Real exports, and small files written here in the manner of other loggers."""
 
+# ruff: noqa: E501 (a logger's line is kept whole)
+
 import math
 
 import pytest
-
 from thermcomp.recordings import ReadOptions, read_run
 from thermcomp.recordings.calendar_time import spelled
 from thermcomp.recordings.reading import read as read_with_facts

@@ -1,5 +1,4 @@
 import pytest
-
 from thermcomp.recordings import RunError
 
 from .runs import contents, times, told
