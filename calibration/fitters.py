@@ -17,6 +17,7 @@ FITTERS = {
     "diagram": "diagram.fitting",
     "neural": "neural.fitting",
 }
+WITHOUT_MEMORY = ("regression", "diagram", "neural")
 # What `auto` compares, simplest first: a family, and which of its candidates.
 AUTO = (("regression", 0), ("transfer", 0), ("regression", -1), ("diagram", 0), ("neural", 0))
 FAVOURITE = "transfer"  # it has memory, weighs runs, and extrapolates along straight lines

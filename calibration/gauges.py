@@ -117,11 +117,12 @@ def find_spikes(readings: Array, least: float = 2.0) -> Mask:
     """Up to three readings far from their neighbours' median, for this signal's steps and span."""
     if len(readings) < 12:
         return np.zeros(len(readings), dtype=bool)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(readings, 3, mode="reflect"), 7)
-    smooth = np.median(windows, axis=1)
-    usual_step = np.percentile(np.abs(np.diff(readings)), 75)
+    padded = np.pad(np.pad(readings, (3, 0), mode="edge"), (0, 3), mode="reflect")
+    smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, 7), axis=1)
+    steps = np.abs(np.diff(readings))
+    # A run may set off steeply from zero, so the first row is a spike only if it stands quite alone.
+    wild_start = abs(readings[0]) > least and steps[0] > max(20 * steps[1:4].max(), least, np.ptp(smooth[4:]) / 2)
+    if wild_start:
+        return np.concatenate([[True], find_spikes(readings[1:], least)])
     true_step = np.percentile(np.abs(np.diff(smooth)), 99.5)  # a coarse gauge flickers by this much
-    spikes = np.abs(readings - smooth) > max(10 * usual_step, 3 * true_step, 0.2 * np.ptp(smooth), least)
-    # A run may set off steeply, so its first row is a spike only if it is beyond the whole span.
-    spikes[0] &= abs(readings[0] - smooth[0]) > 2 * np.ptp(smooth)
-    return spikes
+    return np.abs(readings - smooth) > max(10 * np.percentile(steps, 75), 3 * true_step, 0.2 * np.ptp(smooth), least)

@@ -15,6 +15,7 @@ _LOAD_WORDS = {
     *("rpm", "speed", "drehzahl", "feed", "feedrate", "vorschub", "velocity", "power", "leistung"),
     *("kw", "watt", "load", "torque", "current", "amps", "override"),
 }
+_PLACE_WORDS = {"motor", "bearing", "nut", "screw", "drive", "box", "housing"}  # as in "Feed Motor"
 _GAUGE_WORDS = {
     *("disp", "displacement", "error", "err", "drift", "deviation", "deformation", "growth", "gauge"),
     *("offset", "dx", "dy", "dz", "um", "µm", "mm", "pos", "position"),
@@ -87,7 +88,8 @@ def _guess_kind(name: str, unit: str, by_run: list[Array], has_levels: bool) -> 
         return "load"
     if words & _TEMPERATURE_WORDS:
         return "temperature"
-    if words & _LOAD_WORDS:
+    names_a_place = words & _PLACE_WORDS and words & _LOAD_WORDS <= {"feed", "vorschub"}
+    if words & _LOAD_WORDS and not (names_a_place and _is_level(by_run)):
         return "load"
     values = np.concatenate(by_run)
     if len(values) < 3:

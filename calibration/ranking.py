@@ -5,15 +5,18 @@ Sensors are judged as a team: two that each say little may, by their difference,
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..models import Array, Input, Series, Term
 from ..models.transfer import fitting as transfer
 from ..models.transfer.features import Evidence, Features
-from ..models.transfer.ridge import Ridge, fit_ridge, mean_squares, solve
+from ..models.transfer.ridge import Ridge, fit_ridge, mean_squares
 from ..models.transfer.sources import linear_sources
 from .comparison import Problem
+from .fitters import WITHOUT_MEMORY
 from .folds import MOST_FOLDS
 from .position import fit_position
 from .result import SensorCount
@@ -37,14 +40,18 @@ class _Target:
         weight[kept if kept.any() else ~kept] = ridge.weight
         return replace(ridge, weight=weight)
 
-    def gram(self, ridge: Ridge) -> Array:
-        return np.tensordot(ridge.weight, self.evidence.whitened, 1)
+    def team(self, ridge: Ridge, sensors: Sequence[int], size: int) -> "_Team":
+        """With `size` sensors in place of all, each must do more, and the ridge holds it back less."""
+        used = np.flatnonzero(np.isin(self.sensor_of, [-1, *sensors]))
+        gram = np.tensordot(ridge.weight, self.evidence.whitened, 1)[np.ix_(np.append(used, -1), np.append(used, -1))]
+        share = np.where(self.sensor_of[used] < 0, 1.0, size / (self.sensor_of.max() + 1))
+        penalty = ridge.penalty[used] * share + 1e-10 * gram.diagonal()[:-1]
+        return _Team(gram + np.diag(np.append(penalty, 0)), used, self.sensor_of[used])
 
     def errors_um(self, ridge: Ridge, sensors: Sequence[int], fold: int) -> Array:
-        used = np.flatnonzero(np.isin(self.sensor_of, [-1, *sensors]))
-        kept = np.ix_(np.append(used, -1), np.append(used, -1))
+        team = self.team(ridge, sensors, len(sensors))
         gains = np.zeros(len(self.sensor_of))
-        gains[used] = solve(self.gram(ridge)[kept], ridge.penalty[used])
+        gains[team.features] = np.linalg.solve(team.gram[:-1, :-1], team.gram[:-1, -1])
         return np.sqrt(mean_squares(self.evidence.plain[self.fold_of == fold], gains))
 
 
@@ -75,40 +82,56 @@ class SensorRanking:
         )
 
     def _order(self, without_fold: int | None) -> tuple[list[int], list[Ridge]]:
-        """Strikes the sensor that is missed least, again and again."""
+        """The best pair, and the others in the reverse order of striking the one that is missed least."""
         targets = list(self._targets.values())
         ridges = [target.ridge(without_fold) for target in targets]
-        fits = [_Shrinking(t.gram(ridge), ridge.penalty, t.sensor_of) for t, ridge in zip(targets, ridges, strict=True)]
-        left, struck = list(range(len(self._sensors))), []
+
+        def teams(sensors: Sequence[int], size: int) -> list[_Team]:
+            return [target.team(ridge, sensors, size) for target, ridge in zip(targets, ridges, strict=True)]
+
+        # Striking alone would lose a sensor that several others can stand in for.
+        everyone = range(len(self._sensors))
+        pairs, all_of = np.array(list(combinations(everyone, 2))), teams(everyone, 2)
+        pair = pairs[np.argmin(sum(np.log(team.losses_with(pairs)) for team in all_of))]
+        pair = pair[np.argsort(sum(np.log(team.losses_with(pair[:, None])) for team in all_of))].tolist()
+        left, struck = [sensor for sensor in everyone if sensor not in pair], []
         while left:
-            sensor = left.pop(int(np.argmin(sum(np.log(fit.losses_without(left)) for fit in fits))))
-            struck.append(sensor)
-            for fit in fits:
-                fit.strike(sensor)
-        return struck[::-1], ridges
+            losses = sum(np.log(team.losses_without(left)) for team in teams(pair + left, len(left) + 1))
+            for index in sorted(np.argsort(losses)[: 1 + len(left) // 25].tolist(), reverse=True):
+                struck.append(left.pop(index))
+        return pair + struck[::-1], ridges
 
 
-class _Shrinking:
-    """A ridge fit that loses one sensor after another, by updating its inverse."""
+@dataclass(frozen=True, eq=False)
+class _Team:
+    """A ridge fit on the loads and some of the sensors. Its losses include the ridge's penalty."""
 
-    def __init__(self, gram: Array, penalty: Array, sensor_of: Array) -> None:
-        self._inverse = np.linalg.inv(gram[:-1, :-1] + np.diag(penalty + 1e-10 * gram.diagonal()[:-1]))
-        self._gains = self._inverse @ gram[:-1, -1]
-        self._loss = max(gram[-1, -1] - self._gains @ gram[:-1, -1], 1e-12)
-        self._features = np.array([np.flatnonzero(sensor_of == sensor) for sensor in range(int(sensor_of.max()) + 1)])
+    gram: Array
+    features: NDArray[np.intp]
+    sensor_of: Array
+
+    def losses_with(self, choices: NDArray[np.intp]) -> Array:
+        """For each row of sensors, with only those and the loads."""
+        loads, gram = np.flatnonzero(self.sensor_of < 0), self.gram
+        gram = gram - gram[:, loads] @ np.linalg.solve(gram[np.ix_(loads, loads)], gram[loads])
+        own = self._features_of(choices.ravel().tolist()).reshape(len(choices), -1)
+        return np.maximum(gram[-1, -1] - _block_forms(gram, gram[-1], own), 1e-12)
 
     def losses_without(self, sensors: Sequence[int]) -> Array:
-        own = self._features[list(sensors)]
-        gains = self._gains[own]
-        pulled = np.linalg.solve(self._inverse[own[:, :, None], own[:, None, :]], gains[..., None])[..., 0]
-        return self._loss + np.abs((gains * pulled).sum(axis=1))
+        inverse = np.linalg.inv(self.gram[:-1, :-1])
+        gains = inverse @ self.gram[:-1, -1]
+        loss = self.gram[-1, -1] - gains @ self.gram[:-1, -1]
+        return np.maximum(loss + _block_forms(inverse, gains, self._features_of(sensors)), 1e-12)
 
-    def strike(self, sensor: int) -> None:
-        own = self._features[sensor]
-        self._loss = float(self.losses_without([sensor])[0])
-        spread = np.linalg.solve(self._inverse[np.ix_(own, own)], self._inverse[own]).T
-        self._gains = self._gains - spread @ self._gains[own]
-        self._inverse = self._inverse - spread @ self._inverse[own]
+    def _features_of(self, sensors: Sequence[int]) -> NDArray[np.intp]:
+        own = {sensor: np.flatnonzero(self.sensor_of == sensor) for sensor in set(sensors)}
+        return np.array([own[sensor] for sensor in sensors])
+
+
+def _block_forms(matrix: Array, vector: Array, blocks: NDArray[np.intp]) -> Array:
+    """v' M⁻¹ v, on each row of indices."""
+    solved = np.linalg.solve(matrix[blocks[:, :, None], blocks[:, None, :]], vector[blocks][..., None])
+    return (solved[..., 0] * vector[blocks]).sum(axis=1)
 
 
 def _is_measured(run: Series) -> bool:
@@ -118,6 +141,8 @@ def _is_measured(run: Series) -> bool:
 def _target(problem: Problem) -> _Target:
     inputs, series = _thermal(problem)
     sources = linear_sources(inputs, series)
+    if problem.options.family in WITHOUT_MEMORY:
+        sources = [replace(source, time_constants_s=(0.0,)) for source in sources if source.kind == "rise"]
     features = Features(inputs, sources)
     evidence = features.evidence(series)
     is_rise = np.array([source.kind == "rise" for source in sources])

@@ -49,7 +49,8 @@ def screen_sensors(time_s: Array, degc: Array, keep: Collection[str]) -> tuple[A
             seen = f"jumps by {size_k:+.1f} K after {(time_s[row] - time_s[0]) / 60:.0f} min"
             faults.append(SensorFault("jumping", sensor, seen, len(time_s) - row))
     if "stuck" not in keep:
-        stuck = _stuck(time_s[:end], degc[:end])
+        dead = {fault.sensor for fault in faults if fault.kind == "dead"}
+        stuck = [fault for fault in _stuck(time_s[:end], degc[:end]) if fault.sensor not in dead]
         # A stuck sensor jumps when it comes back to life, and being stuck is the better description.
         named = {fault.sensor for fault in stuck}
         faults = [fault for fault in faults if not (fault.whole_run and fault.sensor in named)] + stuck
@@ -106,7 +107,9 @@ def _stuck(time_s: Array, degc: Array) -> list[SensorFault]:
             continue
         moved_k = np.ptp(others[first : last + 1], axis=0)
         alive = np.r_[0:first, last + 1 : len(readings)]
-        if len(alive) < 10 or not np.ptp(readings[alive]):
+        if np.count_nonzero(steps) >= 5 and np.mean(np.delete(steps, np.s_[first:last]) == 0) < 0.2:
+            stuck = moved_k.max() > 1.0  # while it was alive, it hardly ever repeated itself
+        elif len(alive) < 10 or not np.ptp(readings[alive]):
             stuck = np.median(moved_k) > 2.0
         else:
             own, rest = readings[alive] - readings[alive].mean(), others[alive] - others[alive].mean(axis=0)

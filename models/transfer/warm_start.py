@@ -60,8 +60,8 @@ class WarmStart:
         suspects: list[int] = []
         for _ in range(len(departure_k) // 4):
             sigmas = np.abs(self._precision @ departure_k) / np.sqrt(np.diag(self._precision))
-            size = np.sqrt(np.median(sigmas**2))  # a machine that is warmer than any before fits less well
-            if sigmas.max() < _MISFIT_SIGMAS * max(size / 3, 1):
+            # A machine that is warmer than any before fits badly too, but not through one sensor.
+            if sigmas.max() ** 2 < max(_MISFIT_SIGMAS**2, 0.4 * departure_k @ self._precision @ departure_k):
                 break
             suspects.append(int(sigmas.argmax()))
             among = self._precision[np.ix_(suspects, suspects)]
