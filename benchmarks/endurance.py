@@ -28,8 +28,9 @@ from thermcomp.simulator.simulation import Simulation
 from thermcomp.simulator.site_writer import write_site
 
 DAY_S, CYCLE_S = 86_400.0, 10.0
-# Tight enough that the mill's drift presses on both.
-LIMITS = {"limit_um": 60.0, "max_rate_um_per_s": 0.1}
+# Tight enough that the mill's drift presses on both. A change by the controller that is within the
+# read-back tolerance goes unseen and adds to the next step, so that is set below one count.
+LIMITS = {"limit_um": 60.0, "max_rate_um_per_s": 0.1, "readback_tolerance_um": 0.05}
 WORK = {"random_every": "20min", "spindle_rpm": 12000, "cutting_kw": 4.5, "feed_mm_min": 18000}
 TWO_SHIFTS = [{"lasts": "10min"}, {"lasts": "950min", **WORK}, {"lasts": "8h"}]
 DAEMON_FAULTS = ("restart", "restart with the clock lost", "stall")

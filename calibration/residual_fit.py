@@ -59,11 +59,10 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
     }
     peak_um = float(np.abs(np.concatenate([left_um, output_um])).max())
     best = Residual(
-        **{key: max(start, low) for key, (low, start, _) in ranges.items()},
         correction_limit_um=max(50.0, 1.5 * peak_um),
         surprise_limit_um=max(10.0, 3 * size_um),
         gain_limit=0.5 if learn_gain else 0.0,
-    )
+    ).model_copy(update={key: max(start, low) for key, (low, start, _) in ranges.items()})
 
     def cost(residual: Residual) -> float:
         return _deviance(residual, probed) + 0.25 * _deviance(residual, unprobed)

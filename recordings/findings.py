@@ -70,8 +70,8 @@ def _of_clock(time_s: NDArray[np.float64]) -> Iterator[str]:
     if len(gaps := np.flatnonzero(steps > 5 * usual_s)):
         longest = gaps[np.argmax(steps[gaps])]
         yield (
-            f"The clock has {len(gaps):,} gap{'s' * (len(gaps) > 1)}; the longest lasts {duration(float(steps[longest]))},"
-            f" after row {longest + 1:,}."
+            f"The clock has {len(gaps):,} gap{'s' * (len(gaps) > 1)}; the longest lasts"
+            f" {duration(float(steps[longest]))}, after row {longest + 1:,}."
         )
     if len(steps) >= 40:
         early, late = np.median(steps[: len(steps) // 5]), np.median(steps[-len(steps) // 5 :])

@@ -90,7 +90,8 @@ def _set_clocks(table: Table, segments: list[_Segment], owner: NDArray[np.intp])
     first_s = np.nan_to_num(stated("X0"))
     clocks = {at: numbers(field.cells) for at, field in enumerate(table.fields) if field.heading is _CLOCK}
     if np.isnan(clocks[0]).all():
-        if len(set(filter(None, segments[0].stated.get("Delta_X", [])))) > 1:
+        channels = zip(segments[0].stated.get("Delta_X", []), table.fields[1:], strict=False)
+        if len({step for step, field in channels if step and field.cells.null_count() < len(field.cells)}) > 1:
             raise RunError("the channels have different Delta_X and no times. Save them with one X column each.")
         row_in_segment = np.arange(len(owner)) - np.searchsorted(owner, owner)
         clocks[0] = first_s[owner] + row_in_segment * stated("Delta_X")[owner]

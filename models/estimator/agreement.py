@@ -72,5 +72,5 @@ class Agreement:
 def _conditional(covariance: Array, wanted: NDArray[np.intp], given: NDArray[np.intp]) -> tuple[Array, Array]:
     """The regression of `wanted` on `given`, and the covariance that it leaves."""
     across = covariance[np.ix_(given, wanted)]
-    weights = np.linalg.solve(covariance[np.ix_(given, given)], across).T
+    weights = np.linalg.solve(covariance[np.ix_(given, given)], across).T.astype(float)
     return weights, covariance[np.ix_(wanted, wanted)] - weights @ across

@@ -59,16 +59,18 @@ class Blame:
             evidence = residuals_k**2 / witnesses.variance_k2 * trusted
             without_each = witnesses.distance(degc, residuals_k) - evidence
             allowed = leniency * self.allowed_k(witnesses, without_each) / self._level_k
-            sensor = self._culprit(witnesses, degc, evidence, excess > allowed, (stuck > allowed) & trusted)
+            # A sensor that explains little of the disagreement is a bystander, unless it is grossly off.
+            suspects = excess > allowed * np.where(evidence > without_each / 2, 1.0, 2.0)
+            sensor = self._culprit(witnesses, degc, evidence, suspects, (stuck > allowed) & trusted)
             if sensor is None:
                 break
             still = trusted & (still_s >= SUSPICIOUS_AFTER_S)
             if not still[sensor] and self._explains_better(still, trusted, degc, without_each[sensor]):
-                return liars + self._frozen(still, trusted, degc)
+                return liars + self._frozen(still, trusted, degc, leniency)
             liars.append((sensor, Fault.STUCK if still[sensor] else Fault.DRIFTING))
             trusted[sensor] = False
         still = trusted & (still_s > FROZEN_AFTER_S)
-        return liars + self._frozen(still, trusted, degc) if np.count_nonzero(still) > 1 else liars
+        return liars + self._frozen(still, trusted, degc, leniency) if np.count_nonzero(still) > 1 else liars
 
     def _culprit(self, witnesses: Witnesses, degc: Array, evidence: Array, suspects: Mask, stuck: Mask) -> int | None:
         """The suspect that best explains the disagreement, if there is no likelier cause."""
@@ -90,11 +92,11 @@ class Blame:
         rest = self._agreement.among(trusted & ~group)
         return rest.count > 1 and bool(rest.distance(degc, rest.residuals_k(degc)) + 2 * (group.sum() - 1) < distance)
 
-    def _frozen(self, still: Mask, trusted: Mask, degc: Array) -> list[tuple[int, Fault]]:
+    def _frozen(self, still: Mask, trusted: Mask, degc: Array, leniency: float) -> list[tuple[int, Fault]]:
         """The sensors of a module that has hung vouch for each other, so only moving ones may judge them."""
         moving = self._agreement.among(trusted & ~still)
         if moving.count < 2:
             return []
         residuals_k = moving.residuals_k(degc)
-        off = np.abs(residuals_k) > self.allowed_k(moving, moving.distance(degc, residuals_k))
+        off = np.abs(residuals_k) > leniency * self.allowed_k(moving, moving.distance(degc, residuals_k))
         return [(sensor, Fault.STUCK) for sensor in np.flatnonzero(still & off).tolist()]

@@ -171,8 +171,8 @@ class Estimator:
         layout = self._layout
         if not (layout.checks and memory.watch):
             return None
-        loads = layout.lagged_loads(recent)
-        return layout.checks.review(memory.watch, values[layout.sensors], loads, age_s - memory.reviewed_s)
+        loads, overload = layout.lagged_loads(recent), layout.overload(recent)
+        return layout.checks.review(memory.watch, values[layout.sensors], loads, age_s - memory.reviewed_s, overload)
 
     def _first_sight(self, values: Array, watch: Watch | None) -> tuple[Array, Array]:
         """The values with stand-ins, and a history with the loads that their temperatures imply."""

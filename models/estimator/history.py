@@ -23,7 +23,7 @@ def remember(recent: Array, values: Array, elapsed_s: float) -> Array:
 
 def stretches(recent: Array) -> Array:
     """The values over the three stretches, latest first, that leave the lags as they are."""
-    return np.linalg.solve(_SHARES, recent)
+    return np.linalg.inv(_SHARES) @ recent
 
 
 def past(stretch_values: Array, span_s: float) -> Path:

@@ -10,6 +10,7 @@ from .ranges import level_ranges, rise_ranges
 from .safeguards import Residual, read_safeguards
 from .sensor_checks import SensorChecks, Watch
 
+_MOST_OVERLOAD = 4.0
 _LEFT_OUT = 2.0  # a stand-in's variance on new runs, over that on the runs it was fitted on
 
 
@@ -28,6 +29,7 @@ class Layout:
         self.sensors = np.array([column[s.name] for s in sensors.limits] if sensors else [], dtype=np.intp)
         self.loads = np.array([column[name] for name in sensors.loads] if sensors else [], dtype=np.intp)
         self.checks = SensorChecks(sensors, self.levels[self.sensors]) if sensors else None
+        self._largest_loads = np.abs(self.levels[self.loads]).max(axis=1, initial=1e-9)
         self.is_checked = np.isin(np.arange(len(column)), self.sensors)
 
         # (3, targets, inputs): what the error, the constant and the slope cannot do without.
@@ -52,6 +54,12 @@ class Layout:
 
     def lagged_loads(self, recent: Array) -> Array:
         return recent[:, self.loads].T.ravel()
+
+    def overload(self, recent: Array) -> float:
+        """The recent loads over the largest that were fitted; at least 1."""
+        if not len(self.loads):
+            return 1.0
+        return min(float((np.abs(recent[:, self.loads]) / self._largest_loads).max(initial=1.0)), _MOST_OVERLOAD)
 
     def stand_ins(self, watch: Watch, recent: Array) -> tuple[np.ndarray, Array, Array]:
         """The unused sensors' columns, and their values as `constant + weights @ values`."""
@@ -83,7 +91,7 @@ class Layout:
         """(3, targets): whether too much is gone to give the error, the constant and the slope."""
         gone = lost & ~self.is_checked
         if trusted is None:
-            return (self.needs & gone).any(axis=2)
+            return self.needs @ gone
         if 2 * trusted.sum() < len(trusted):  # the rest could no longer outvote a liar
             gone[self.sensors] = ~trusted
-        return (self.needs & gone).any(axis=2) | (self.doubt_um2(trusted) > self._hold_above_um2)
+        return self.needs @ gone | (self.doubt_um2(trusted) > self._hold_above_um2)

@@ -67,7 +67,8 @@ class SensorChecks:
         residuals_k = witnesses.residuals_k(seen)
         return Watch(np.where(lost, seen, degc), seen, usual, lost, fault, zeros, zeros, residuals_k, unused_s, zeros)
 
-    def review(self, watch: Watch, readings: Array, loads: Array, elapsed_s: float) -> Watch:
+    def review(self, watch: Watch, readings: Array, loads: Array, elapsed_s: float, overload: float = 1.0) -> Watch:
+        """`overload` is how many times harder than in calibration the machine has been working."""
         lost = np.isnan(readings)
         degc = np.where(lost, watch.degc, readings)
         change_k = degc - watch.degc
@@ -83,7 +84,9 @@ class SensorChecks:
         # A residual means something else once the witnesses change.
         watched = elapsed_s < STUCK_AFTER_S
         comparable = watched and trusted.tobytes() == was_trusted.tobytes()
-        liars = self._blame.liars(smooth_degc, trusted, still_s, watch.still_residual_k if comparable else None)
+        liars = self._blame.liars(
+            smooth_degc, trusted, still_s, watch.still_residual_k if comparable else None, overload
+        )
         for sensor, kind in liars:
             fault[sensor], trusted[sensor] = kind if watched and was_trusted[sensor] else Fault.DISAGREES, False
 

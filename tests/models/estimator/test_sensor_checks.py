@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from thermcomp.calibration.prediction import predict
-from thermcomp.models import Estimator, ModelError
+from thermcomp.models import Estimator, Input, Model, ModelError, Part
+from thermcomp.models.model import Along
+from thermcomp.models.regression.polynomial import Polynomial
 
 from .rig import HOUR, SENSORS, dead, fitted, high, row_at, rows_of, shift, spoilt, steady, stepped, typed
 
@@ -134,6 +136,15 @@ def test_of_two_sensors_the_one_that_leaps_to_the_impossible_is_named():
 def test_it_holds_when_the_sensor_that_is_left_cannot_stand_in():
     estimate = stepped(fitted("head", "air"), spoilt(steady(), "head", dead), 3 * HOUR)[2]
     assert np.isnan(estimate.error_um).all()
+
+
+def test_a_lost_position_holds_the_error_but_not_the_line_that_the_controller_applies():
+    inputs = (Input("nut", "temperature"), Input("y_mm", "position"))
+    slope = Part(Polynomial(inputs[:1], {(("nut",),): 10.0}), ("dy_um",), Along("y_mm"))
+    estimator = Estimator(Model(inputs, ("dy_um",), (slope,)))
+    _, estimate = estimator.step(estimator.start(np.array([20.0, 0.0])), np.array([22.0, np.nan]), 1.0)
+    assert np.isnan(estimate.error_um).all()
+    assert estimate.slope_um_per_mm == pytest.approx([0.02])
 
 
 def test_the_verdict_is_the_same_at_any_cycle_time():
