@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .site_options import From, HistorySource, To, open_history, period_s
+from .site_options import From, HistorySource, To, open_history, period_s, refuse_to_replace
 
 
 def command(
@@ -18,6 +18,7 @@ def command(
     """Write a period of the history to CSV: inputs, state, and requested, written and read-back offsets."""
     from ..recordings.history.tables import export_cycles, export_events
 
+    refuse_to_replace(out)
     with open_history(site) as history:
         (export_events if events else export_cycles)(history, out, *period_s(history, start, end))
     print(f"Wrote {out}.")

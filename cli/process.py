@@ -10,9 +10,8 @@ from typing import Any
 
 
 def exit_on_signal() -> None:
-    """For the seconds of start-up, before there is anything to tidy or to reload."""
+    """For the seconds of start-up, before there is anything to tidy."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
 
 @contextlib.contextmanager
@@ -65,7 +64,8 @@ def run_until_stopped(work: Coroutine[Any, Any, None], on_hangup: Callable[[], o
 
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop)
-    loop.add_signal_handler(signal.SIGHUP, on_hangup or stop)
+    if on_hangup or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        loop.add_signal_handler(signal.SIGHUP, on_hangup or stop)
     with logging_to_stderr(), contextlib.suppress(asyncio.CancelledError):
         loop.run_until_complete(task)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .site_options import DEFAULT_SITE, From, HistorySource, To, local_time, open_history, period_s
+from .site_options import DEFAULT_SITE, From, HistorySource, To, local_time, open_history, period_s, refuse_to_replace
 from .tables import print_table
 
 
@@ -27,6 +27,8 @@ def command(
     from ..recordings import write_csv
     from ..recordings.history.tables import utc_text
 
+    if out:
+        refuse_to_replace(out)
     other = load_model(model) if model else None
     with open_history(site) as history:
         period = period_s(history, start, end)
@@ -51,7 +53,7 @@ def command(
 
         if out:
             header = [f"{axis} {role} (um)" for axis in axes for role in ("recorded", "replayed")]
-            write_csv(out, ["utc", *header], rows(), inputs=[history.path, *filter(None, [model])])
+            write_csv(out, ["utc", *header], rows())
         else:
             deque(rows(), maxlen=0)
     print_table(

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +18,7 @@ def command(
 ) -> None:
     """Compensate a machine until stopped. SIGHUP loads the model again."""
     exit_on_signal()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
     import asyncio
 

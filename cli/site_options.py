@@ -39,7 +39,7 @@ def parse_moment(text: str, flag: str) -> float:
         else:
             moment = datetime.fromisoformat(text)
         first_s, second_s = moment.timestamp(), moment.replace(fold=1).timestamp()
-    except (ValueError, OverflowError):
+    except (ValueError, OverflowError, IndexError):
         raise ValueError(f"{flag} {text!r} is not a time. Give {_MOMENT}.") from None
     if first_s != second_s:
         raise ValueError(f"{flag} {text!r} falls in a change of daylight saving. Add its zone, such as +01:00.")
@@ -65,6 +65,12 @@ def period_s(history: "History", start: str | None, end: str | None) -> tuple[fl
     if next(history.stretches(from_s, to_s), None) is None:
         raise no_cycles(history)
     return from_s, to_s
+
+
+def refuse_to_replace(out: Path) -> None:
+    """A slip of the tab key must not cost a site file, a model or the state."""
+    if out.is_file() and out.suffix.lower() != ".csv":
+        raise ValueError(f"{out} exists and is not a CSV file. Give another --out.")
 
 
 def no_cycles(history: "History") -> ValueError:

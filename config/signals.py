@@ -176,7 +176,7 @@ class Axis(Limited):
     readback: Length | None = Field(
         default=None,
         description="Where the applied offset is read. The default is `address`. "
-        "Its `scale`, `offset`, `unit` and `sign` default to the axis's.",
+        "Its `unit` and `sign` default to the axis's; so do `scale` and `offset`, unless its unit or type is another.",
     )
     readback_tolerance_um: Number | None = Field(
         default=None,
@@ -184,7 +184,12 @@ class Axis(Limited):
         description="Allowed difference from what was written: half a count, or 0.5 with `readback`.",
     )
     settle_s: Number | None = Field(
-        default=None, ge=0, description="How long the applied offset may lag: 0, or 2 s (3 cycles) with `readback`."
+        default=None,
+        ge=0,
+        description="How long the applied offset may lag: 0.5 s, or 2 s with `readback`; at least 3 cycles.",
+    )
+    write: Literal["every-cycle", "on-change"] = Field(
+        default="every-cycle", description="Whether an unchanged offset is sent again, as a coupler's watchdog needs."
     )
     enable: Flag | None = Field(default=None, description="Says when the axis may be written (homed, machine on).")
     slope: Slope | None = Field(default=None, description="Lets the controller apply the position-dependent part.")
@@ -194,5 +199,7 @@ class Axis(Limited):
     def _hand_down_scaling(cls, table: Any) -> Any:
         if not isinstance(table, dict) or not isinstance(table.get("readback"), dict):
             return table
-        scaling = {key: table[key] for key in ("scale", "offset", "unit", "sign") if key in table}
-        return {**table, "readback": {**scaling, **table["readback"]}}
+        readback = table["readback"]
+        alike = all(readback.get(key, table[key]) == table[key] for key in ("unit", "type") if key in table)
+        keys = ("unit", "sign", "scale", "offset") if alike else ("unit", "sign")
+        return {**table, "readback": {**{key: table[key] for key in keys if key in table}, **readback}}

@@ -11,11 +11,13 @@ from .rules import ChannelRule
 _STRIKES = 4
 _STRIKE_WINDOW_S = 60.0
 _STRIKE_WINDOW_CYCLES = 20
+_JITTER = 0.1  # of a cycle
 
 
 class ChannelState(NamedTuple):
     written_um: float = nan  # NaN until the controller's value is known
     still_s: float = 0.0  # since written_um changed
+    held_um: float = nan  # where the last request left it: what a hold keeps, and returns to
     applied_um: float = nan  # as last read back
     reached_um: float = nan  # the last applied value that matched what was written
     unread_s: float = 0.0
@@ -41,7 +43,7 @@ def follow_controller(
 
     `confirmed`: the last write succeeded. `trusted`: the valid flag is set, so the controller should follow.
     """
-    written_um, still_s, last_um, reached_um, unread_s, failing_s, lagging_s, strikes, since_s, lock = state
+    written_um, still_s, held_um, last_um, reached_um, unread_s, failing_s, lagging_s, strikes, since_s, lock = state
     still_s += dt_s
     since_s += dt_s
     dt_s += 1e-9  # so that each timer also tells whether its condition holds
@@ -71,7 +73,7 @@ def follow_controller(
             if strikes >= _STRIKES:
                 written_um, lock = nan, "axis_overwritten"
     timers = unread_s, failing_s, lagging_s
-    return ChannelState(written_um, still_s, applied_um, reached_um, *timers, strikes, since_s, lock), event
+    return ChannelState(written_um, still_s, held_um, applied_um, reached_um, *timers, strikes, since_s, lock), event
 
 
 def may_write(state: ChannelState) -> bool:
@@ -80,8 +82,18 @@ def may_write(state: ChannelState) -> bool:
 
 
 def move(rule: ChannelRule, state: ChannelState, requested_um: float, cycle_s: float) -> ChannelState:
-    """One step towards the request, once the controller has taken the last: it must never get two in one."""
+    """One step towards the request, or with none (NaN) back to where it was held.
+
+    It waits until the controller has taken the last step, which must never get two in one.
+    """
     if state.unconfirmed_s or state.lagging_s:
         return state
-    offset_um = limited_um(rule, state.written_um, requested_um, state.still_s, cycle_s)
-    return state if offset_um == state.written_um else ChannelState(offset_um, 0.0, *state[2:])
+    asked = isfinite(requested_um)
+    offset_um = limited_um(rule, state.written_um, requested_um if asked else state.held_um, state.still_s, cycle_s)
+    held_um = offset_um if asked or not isfinite(state.held_um) else state.held_um
+    if offset_um == state.written_um:
+        return state if held_um == state.held_um else state._replace(held_um=held_um)
+    # Without a little time carried over, each cycle that is a moment early would lose a whole count.
+    spare_s = state.still_s - abs(offset_um - state.written_um) / rule.max_rate_um_per_s
+    still_s = max(0.0, min(spare_s, _JITTER * cycle_s)) if rule.count_um else 0.0
+    return ChannelState(offset_um, still_s, held_um, *state[3:])

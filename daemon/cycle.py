@@ -38,6 +38,7 @@ class Counter(NamedTuple):
     counted: float | None = None
     seen: float | None = None
     unseen_s: float = 0.0
+    applied_um: Mapping[str, float] = {}  # the offsets when it was last counted up to date
 
 
 class Score(NamedTuple):
@@ -53,6 +54,7 @@ class Memory(NamedTuple):
 
     # By axis: offset = datum - error. An axis that is absent is re-zeroed as soon as its error is known.
     datum_um: Mapping[str, float] = {}
+    rezeroed_at_um: Mapping[str, float] = {}  # where such an axis stood when it was re-zeroed
     anchored: bool = False  # a probe or re-zero has confirmed the offset since the reference
     paused: bool = False
     command_ids: tuple[str, ...] = ()

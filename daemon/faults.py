@@ -65,9 +65,9 @@ FAULTS = {
     ),
     "readback_lost": Fault(
         "warning",
-        "The controller's offset for axis {subject} cannot be read",
+        "The controller's offset or enable signal for axis {subject} cannot be read",
         "The axis is not written.",
-        "Check the connection to the controller, and the address.",
+        "Check the connection. `thermcomp check --connect` names a wrong address.",
     ),
     "write_failed": Fault(
         "warning",
@@ -129,9 +129,9 @@ HAPPENINGS = {
     ),
     "reference_dropped": Fault(
         "warning",
-        "The saved reference does not serve the new model",
+        "The saved reference no longer serves",
         "The start counts as a re-zero, so no axis moves.",
-        "Measure the next part. To keep a reference, add the new sensor first and change the model later.",
+        "Measure the next part. With a new sensor, run the old model once before you change it.",
     ),
     "carried_on": Fault("info", "Carrying on from the saved reference", "The model is brought across the gap."),
     "state_damaged": Fault(
@@ -154,7 +154,11 @@ HAPPENINGS = {
     "probe_rejected": Fault(
         "warning", "A probe of axis {subject} was rejected", "It changes nothing.", "Clean the probe and measure again."
     ),
-    "model_loaded": Fault("info", "Model {subject} is active", "The reference is kept, and no axis steps."),
+    "model_loaded": Fault(
+        "info",
+        "Model {subject} is active",
+        "The reference is kept, and no axis steps. Other changes to the site file need a restart.",
+    ),
     "model_refused": Fault(
         "warning", "The new model was refused", "The old one stays active.", "Mend the file and reload again."
     ),

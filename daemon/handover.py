@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from math import inf, isfinite, nan
+from math import inf, nan
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 
 class HandoverError(ValueError):
-    """The state is sound, but the new model cannot take it over."""
+    """The state is sound, but its reference does not serve the new model or site file."""
 
 
 def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
@@ -30,6 +30,7 @@ def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
         "version": FORMAT_VERSION,
         "model": active.digest,
         "inputs": {rule.name: item._asdict() for rule, item in zip(rules.inputs, state.inputs, strict=True)},
+        "scalings": {rule.name: rule.scaling for rule in rules.inputs},
         "channels": {rule.name: item._asdict() for rule, item in zip(rules.channels, state.channels, strict=True)},
         "estimator": state.estimator and active.estimator.state_to_dict(state.estimator),
         "candidate_model": rival and rival.digest,
@@ -61,6 +62,9 @@ def state_from_dict(compensator: Compensator, saved: Mapping[str, Any], model_of
     state = State(**parts)
     if saved["estimator"] is None:
         return state
+    for rule in (rules.inputs[column] for column in active.columns):
+        if rule.unit == "degC" and saved["scalings"].get(rule.name, rule.scaling) != rule.scaling:
+            raise HandoverError(f"the scale, offset or unit of {rule.name} has changed since it was taken.")
     if saved["model"] == active.digest:
         state = state._replace(estimator=active.estimator.state_from_dict(saved["estimator"]))
     else:
@@ -118,9 +122,10 @@ def _with_new_model(compensator: Compensator, state: State, old: Estimator, old_
     except ValueError:  # The site has changed too much to run the old model.
         before_um = {}
     now_um = _errors_um(compensator, link, estimator, state)
-    datums_um = {axis: um + now_um[axis] - before_um.get(axis, nan) for axis, um in state.memory.datum_um.items()}
-    known_um = {axis: datum_um for axis, datum_um in datums_um.items() if isfinite(datum_um)}
-    return state._replace(memory=state.memory._replace(datum_um=known_um))
+    # While holding, the two cannot be compared. The old datum is then far nearer the truth than a re-zero.
+    shifts_um = {axis: float(np.nan_to_num(now_um[axis] - before_um.get(axis, nan))) for axis in now_um}
+    datums_um = {axis: datum_um + shifts_um[axis] for axis, datum_um in state.memory.datum_um.items()}
+    return state._replace(memory=state.memory._replace(datum_um=datums_um))
 
 
 def _with_new_candidate(compensator: Compensator, state: State) -> State:

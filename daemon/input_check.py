@@ -1,16 +1,19 @@
 """Keeps late, flagged, out-of-range and jumping values away from the model."""
 
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 from ..adapters import Reading
 from .rules import InputRule
 
 AGREEING_SAMPLES = 3
-# However slow the cycle, samples further apart than this do not vouch for each other (a DS18B20 wakes at 85).
+# However slow the cycle, samples further apart than this do not vouch for each other.
 _AGREEMENT_K = 5.0
-# A fast cycle sees one step of a sensor's resolution as a very high rate.
+# A fast cycle reads one conversion many times, and sees one step of its resolution as a very high rate.
 _SHORTEST_INTERVAL_S = 1.0
+# What a DS18B20 and a booting PLC give before they have measured. Out of the blue, these must last to be believed.
+_POWER_UP_DEGC = (85.0, 0.0)
+_POWER_UP_S = 120.0
 
 
 class InputState(NamedTuple):
@@ -21,6 +24,7 @@ class InputState(NamedTuple):
     doubted: float = nan  # the last value that is waiting for others to agree
     doubted_age_s: float = 0.0
     agreeing: int = 0
+    agreeing_s: float = 0.0
 
     def usable(self, bridge_s: float) -> float:
         """The value for the model: good, bridged, or NaN when lost."""
@@ -35,30 +39,32 @@ def check_input(rule: InputRule, state: InputState, reading: Reading, dt_s: floa
         problem = f"its last value is {age_s:.0f} s old"
     if problem is not None:
         return InputState(state.good, state.unseen_s + dt_s, state.age_s + dt_s, problem)
+    if value == state.good and state.problem is None and age_s == state.age_s:
+        return state
     rate = rule.max_rate_per_s
     if rate is None:
         return InputState(value, 0.0, age_s, None)
 
-    # False before the first good value, too.
-    plausible = abs(value - state.good) <= rate * max(state.age_s + dt_s - age_s, _SHORTEST_INTERVAL_S)
-    if plausible and state.problem is None:
+    change = abs(value - state.good)  # NaN before the first good value
+    plausible = change <= rate * max(state.age_s + dt_s - age_s, _SHORTEST_INTERVAL_S)
+    waking = value in _POWER_UP_DEGC and rule.unit == "degC" and not change <= _AGREEMENT_K
+    if plausible and state.problem is None and not waking:
         return InputState(value, 0.0, age_s, None)
 
     # After trouble, time alone would make any value plausible: it has to be near, or borne out by others.
     near = rate * max(state.doubted_age_s + dt_s - age_s, _SHORTEST_INTERVAL_S)
     if rule.unit == "degC":
         near = min(near, _AGREEMENT_K)
-    if not abs(value - state.doubted) <= near:
-        agreeing = 1
-    else:
+    agreeing, agreeing_s = 1, 0.0
+    if abs(value - state.doubted) <= near:
         is_new_sample = age_s <= dt_s or age_s < state.doubted_age_s
-        agreeing = state.agreeing + is_new_sample
-    if plausible and (agreeing >= AGREEING_SAMPLES or abs(value - state.good) <= near):
+        agreeing, agreeing_s = state.agreeing + is_new_sample, state.agreeing_s + dt_s
+    borne_out = agreeing >= AGREEING_SAMPLES and agreeing_s >= (_POWER_UP_S if waking else _SHORTEST_INTERVAL_S)
+    if (borne_out and isnan(change)) or (plausible and (borne_out or change <= near)):
         return InputState(value, 0.0, age_s, None)
-    if state.good != state.good:
-        if agreeing >= AGREEING_SAMPLES:
-            return InputState(value, 0.0, age_s, None)
-        problem = f"{agreeing} of {AGREEING_SAMPLES} samples agree so far"
+    if isnan(change):
+        problem = f"{value:g} is what a sensor gives at power-up" if waking else "too few samples agree so far"
     else:
         problem = f"it jumped from {state.good:g} to {value:g} {rule.unit}".strip()
-    return InputState(state.good, state.unseen_s + dt_s, state.age_s + dt_s, problem, value, age_s, agreeing)
+    timers = state.unseen_s + dt_s, state.age_s + dt_s
+    return InputState(state.good, *timers, problem, value, age_s, agreeing, agreeing_s)

@@ -1,6 +1,5 @@
 """Probes, re-zeros and the operator's other commands. Each counts once."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import isfinite, nan
 
@@ -8,44 +7,12 @@ import numpy as np
 
 from ..models import Array, Estimate, EstimatorState
 from .channel import ChannelState
-from .cycle import Command, Counter, Memory, Readings, Score
+from .cycle import Command, Memory, Score
 from .faults import Event
 from .model_link import ModelLink
 from .rules import Rules
 
 _REMEMBERED_IDS = 64
-
-
-def counted_commands(
-    rules: Rules, counters: Mapping[str, Counter], readings: Readings, dt_s: float
-) -> tuple[dict[str, Counter], list[Command], list[Event]]:
-    """Turns a change of the controller's probe or re-zero counter into a command."""
-    updated: dict[str, Counter] = {}
-    commands: list[Command] = []
-    events: list[Event] = []
-    for name in sorted({*counters, *readings.counters}):
-        counted, seen, unseen_s = counters.get(name, Counter())
-        value = readings.counters.get(name, nan)
-        if not isfinite(value):
-            updated[name] = Counter(counted, None, unseen_s + dt_s)
-            continue
-        if counted is None and name in rules.live_counters:
-            counted = 0.0
-        # The first value is from before our time, and a controller that restarts goes back to zero.
-        if counted is not None and value not in (counted, 0):
-            if name == "rezero":
-                commands.append(Command("rezero", source="the counter"))
-            elif value != seen:
-                # The values may have been read before the counter. The next read has them whole.
-                updated[name] = Counter(counted, value, unseen_s)
-                continue
-            elif unseen_s > rules.probe_max_age_s and name not in rules.live_counters:
-                why = "it was taken at an unknown time, while the daemon could not see the controller"
-                events += [Event("probe_rejected", axis, why) for axis in readings.probe_um]
-            else:
-                commands.append(Command("probe", readings.probe_um, f"measurement {value:g}"))
-        updated[name] = Counter(value, value, 0.0)
-    return updated, commands, events
 
 
 @dataclass
@@ -77,7 +44,10 @@ class Ledger:
         elif command.kind == "rezero":
             axes = command.axes_um or dict.fromkeys(rule.axis for rule in self.rules.channels)
             kept = {axis: datum_um for axis, datum_um in self.memory.datum_um.items() if axis not in axes}
-            self.memory = self.memory._replace(datum_um=kept, anchored=True)
+            rules = enumerate(self.rules.channels)
+            standing_um = {rule.name: self._standing_um(index) for index, rule in rules if rule.name in axes}
+            standing_um = {**self.memory.rezeroed_at_um, **standing_um}
+            self.memory = self.memory._replace(datum_um=kept, rezeroed_at_um=standing_um, anchored=True)
             self.events += [Event("rezero", axis, f"by {command.source}") for axis in axes]
         else:
             self.events.append(Event("command", command.kind, f"from {command.source}"))
@@ -91,7 +61,8 @@ class Ledger:
         """Gives each axis that waits for one the datum that leaves it where it stands."""
         errors_um = self.active.errors_um(self.estimate)
         for index, rule in enumerate(self.rules.channels):
-            datum_um = self._standing_um(index) + errors_um[index]
+            standing_um = self.memory.rezeroed_at_um.get(rule.axis, nan)
+            datum_um = (standing_um if isfinite(standing_um) else self._standing_um(index)) + errors_um[index]
             if rule.reach_mm is None and rule.axis not in self.memory.datum_um and isfinite(datum_um):
                 # At the very first start a geometric profile ramps in from zero. Any other offset holds it already.
                 if self.at_reference and not self.memory.anchored and self.channels[index].applied_um == 0:
@@ -103,7 +74,7 @@ class Ledger:
 
     def _standing_um(self, index: int) -> float:
         channel = self.channels[index]
-        if channel.unread_s or channel.lock:
+        if channel.unread_s > self.rules.bridge_s or channel.lock:
             return nan
         # A read-back value may lag or be coarser; a datum taken from it would move the axis.
         return channel.applied_um if self.rules.shadow or not isfinite(channel.written_um) else channel.written_um

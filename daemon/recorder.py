@@ -14,6 +14,7 @@ from ..adapters import Reading
 from ..config import Site
 from ..recordings import as_text
 from .clocks import clock_for
+from .counters import is_news, now_counted
 from .input_check import InputState, check_input
 from .rules import InputRule, rules_for
 from .wiring import Wiring
@@ -69,7 +70,11 @@ async def record(site: Site, out: Path, duration_s: float, show: Callable[[Progr
         raise ValueError("the site file has no inputs to record. Add an [inputs.NAME] table for each.")
     rules, wiring, clock = rules_for(site), Wiring(site), clock_for(site)
     inputs = [InputState()] * len(rules.inputs)
-    counted: dict[str, tuple[float, float]] = {}
+    counted = {
+        name: (0.0, 0.0)
+        for name, item in site.inputs.items()
+        if item.sequence and site.devices[item.sequence.device].delivery == "live"
+    }
     async with contextlib.AsyncExitStack() as stack:
         file = stack.enter_context(contextlib.closing(_RunFile(out)))
         poller = wiring.poller(clock.patience_s, inputs_only=True)
@@ -112,6 +117,6 @@ def _is_new(counted: dict[str, tuple[float, float]], name: str, counter: float) 
     if not math.isfinite(counter):
         return False
     logged, seen = counted.get(name, (counter, counter))
-    is_new = counter == seen and counter not in (logged, 0)
-    counted[name] = counter if is_new or counter == 0 else logged, counter
+    is_new = counter == seen and is_news(logged, counter)
+    counted[name] = now_counted(logged, counter) if counter == seen else logged, counter
     return is_new

@@ -13,7 +13,7 @@ from ..models import Model
 
 TEMPERATURE_RANGE_DEGC = (-50.0, 250.0)
 TEMPERATURE_RATE_K_PER_S = 2.0
-_FLOAT_TOLERANCE_UM = 0.01
+_FLOAT_TOLERANCE_UM = 0.06  # controllers round to 0.1 µm
 _NO_BOUND = 1e30  # finite, for JSON; loggers mark an open sensor with 9.9e37
 
 
@@ -25,6 +25,7 @@ class InputRule:
     high: float
     max_rate_per_s: float | None
     max_age_s: float
+    scaling: str = ""  # how the site file turns raw into this: a reference taken with another is worthless
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,7 @@ class ChannelRule:
     count_um: float = 0.0  # zero for a float
     tolerance_um: float = _FLOAT_TOLERANCE_UM
     settle_s: float = 0.0
+    rewrite: bool = True
     reference_mm: float | None = None  # where the controller applies a line: its pivot
     reach_mm: float | None = None  # set for the line's slope only
 
@@ -103,7 +105,8 @@ def _input_rule(site: Site, name: str, item: InputSignal, modelled_as_temperatur
         low, high = (end * factor + shift for end in item.range)
     default_rate = TEMPERATURE_RATE_K_PER_S if unit == "degC" else None
     rate = item.max_rate_per_s * factor if item.max_rate_per_s else default_rate
-    return InputRule(name, unit, low, high, rate, item.max_age_s or default_max_age_s(site))
+    scaling = f"{item.scale * factor:.9g} * raw + {item.offset * factor + shift:.9g} {item.sensor or ''}".strip()
+    return InputRule(name, unit, low, high, rate, item.max_age_s or default_max_age_s(site), scaling)
 
 
 def _channel_rules(site: Site, name: str, axis: Axis) -> list[ChannelRule]:
@@ -117,7 +120,7 @@ def _channel_rules(site: Site, name: str, axis: Axis) -> list[ChannelRule]:
         # Where only the server knows the type, it may round to whole counts.
         may_round = stored_type is None and abs(scaling.gain) <= 1
         tolerance_um = 0.51 * (abs(scaling.gain) if may_round else count_um) or _FLOAT_TOLERANCE_UM
-        settle_s = 0.0
+        settle_s = max(0.5, 3 * site.cycle_s)
         if readback:
             tolerance_um = max(tolerance_um, 0.5, read_um if is_integer(site.stored_type(readback)) else 0.0)
             settle_s = max(2.0, 3 * site.cycle_s)
@@ -131,6 +134,7 @@ def _channel_rules(site: Site, name: str, axis: Axis) -> list[ChannelRule]:
             count_um=count_um,
             tolerance_um=axis.readback_tolerance_um or tolerance_um,
             settle_s=settle_s if axis.settle_s is None else axis.settle_s,
+            rewrite=axis.write == "every-cycle",
             reference_mm=slope.reference_mm if slope else None,
             reach_mm=reach_mm,
         )

@@ -84,7 +84,7 @@ class Board:
             "state": snapshot.word,
             "mode": outputs.mode,
             "stalled": stalled,
-            "healthy": not stalled and (outputs.valid or not state.running),
+            "healthy": not stalled and (outputs.valid or not (state.running or state.conditions)),
             "utc_s": snapshot.now.utc_s,
             "valid": outputs.valid,
             "heartbeat": outputs.heartbeat,

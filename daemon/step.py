@@ -8,10 +8,11 @@ from ..adapters import Reading
 from ..config.address_checks import HEARTBEAT_MAX
 from ..models import Estimate, EstimatorState, Model
 from .channel import ChannelState, follow_controller, may_write, move
+from .counters import counted_commands, is_news
 from .cycle import Mode, Outputs, Readings, State
 from .faults import Event, changes
 from .input_check import InputState, check_input
-from .measurements import Ledger, counted_commands
+from .measurements import Ledger
 from .model_link import ModelLink
 from .rules import Rules
 
@@ -108,14 +109,16 @@ class Compensator:
             goal_um = requested_um[index]
             if expired and rules.ramp_to_zero and not isfinite(goal_um):
                 goal_um = 0.0
-            if not memory.paused:
-                channel = channels[index] = move(rule, channel, goal_um, rules.cycle_s)
-            offsets_um[rule.name] = channel.written_um
+            channel = channels[index] = move(rule, channel, nan if memory.paused else goal_um, rules.cycle_s)
+            settled = state.writing and channel.written_um == state.channels[index].written_um
+            if rule.rewrite or not settled or channel.unconfirmed_s:
+                offsets_um[rule.name] = channel.written_um
 
         locked = any(channel.lock for channel in channels)
         valid = writing and not expired and not locked
         heartbeat = state.heartbeat % HEARTBEAT_MAX + 1 if writing else state.heartbeat
-        probe_now = since_probe_s >= rules.probe_interval_s and self._wants_probe(estimate, found)
+        probing = "probe" in counters and is_news(counters["probe"].counted, counters["probe"].seen or 0)
+        probe_now = not probing and since_probe_s >= rules.probe_interval_s and self._wants_probe(estimate, found)
         mode: Mode = "degraded" if degraded else "compensating"
         if not state.running:
             mode = "starting"

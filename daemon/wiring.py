@@ -1,6 +1,7 @@
 """Between the devices' raw numbers and the step: scale, unit, fault values and status bits, converted once."""
 
-from collections.abc import Callable, Mapping
+import ctypes
+from collections.abc import Mapping
 from math import isfinite, nan
 
 from ..adapters import Point, Reading
@@ -27,14 +28,14 @@ class Wiring:
             _, factor, shift = conversion(item.unit)
             scaling = item.scale * factor, item.offset * factor + shift
             extras = item if item.status or item.sensor else None
-            self._inputs.append((name, f"inputs.{name}", frozenset(item.fault_values), *scaling, extras))
+            self._inputs.append((name, f"inputs.{name}", _as_stored(item.fault_values), *scaling, extras))
         self._writes: dict[str, tuple[str, str, Scaling]] = {}
         self._readbacks: list[tuple[str, str, Scaling, tuple[float, ...]]] = []
         self._pivots: dict[str, tuple[str, str, float]] = {}
         for name, axis in site.axes.items():
             key = f"axes.{name}"
             self._writes[name] = axis.device, key, length_scaling(axis)
-            faults = axis.readback.fault_values if axis.readback else ()
+            faults = _as_stored(axis.readback.fault_values if axis.readback else ())
             self._readbacks.append((name, f"{key}.readback", length_scaling(axis.readback or axis), faults))
             if slope := axis.slope:
                 name, key = f"{name}.slope", f"{key}.slope"
@@ -47,7 +48,7 @@ class Wiring:
         counters = [("probe", "probe.sequence", site.probe.sequence), ("rezero", "rezero", site.rezero)]
         self._counters = [(name, key) for name, key, signal in counters if signal]
         self._probes = [
-            (axis, f"probe.errors.{axis}", length_scaling(signal), signal.fault_values)
+            (axis, f"probe.errors.{axis}", length_scaling(signal), _as_stored(signal.fault_values))
             for axis, signal in site.probe.errors.items()
         ]
         self._toggles = site.heartbeat is not None and site.stored_type(site.heartbeat) == "bool"
@@ -83,29 +84,30 @@ class Wiring:
 
     def readings(self, raw: Raw, failed: Mapping[str, str], commands: tuple[Command, ...] = ()) -> Readings:
         """`failed` holds the reason for each output whose last write was not confirmed."""
-        number = self._number_reader(raw)
+        number = self._number
+        applied_um = {name: scaling.value(number(raw, key, faults)) for name, key, scaling, faults in self._readbacks}
+        disabled = []
+        for axis, key, flag in self._enables:
+            if not isfinite(bits := number(raw, key)):
+                applied_um[axis] = nan  # Not knowing is a fault, while a machine that is off is none.
+            if not isfinite(bits) or not flag.is_good(bits):
+                disabled.append(axis)
+        probe_um = {axis: scaling.value(number(raw, key, faults)) for axis, key, scaling, faults in self._probes}
         return Readings(
             self.inputs(raw),
-            {name: scaling.value(number(key, faults)) for name, key, scaling, faults in self._readbacks},
-            tuple([a for a, key, flag in self._enables if not (isfinite(n := number(key, ())) and flag.is_good(n))]),
+            applied_um,
+            tuple(disabled),
             {key.removeprefix("axes."): problem for key, problem in failed.items()},
-            {name: number(key, ()) for name, key in self._counters},
-            {
-                axis: scaling.value(count)
-                for axis, key, scaling, faults in self._probes
-                if isfinite(count := number(key, faults))
-            },
+            {name: number(raw, key) for name, key in self._counters},
+            {axis: um for axis, um in probe_um.items() if isfinite(um)},
             commands,
         )
 
-    def _number_reader(self, raw: Raw) -> Callable[[str, tuple[float, ...]], float]:
-        def number(key: str, fault_values: tuple[float, ...]) -> float:
-            count, problem, age_s = raw.get(key, _UNREAD)
-            # A probe result or counter that is pushed to us stays true until the next.
-            stale = age_s > self._max_age_s and key.startswith("axes.")
-            return nan if problem or stale or count in fault_values else count
-
-        return number
+    def _number(self, raw: Raw, key: str, fault_values: tuple[float, ...] = ()) -> float:
+        count, problem, age_s = raw.get(key, _UNREAD)
+        # A probe result or counter that is pushed to us stays true until the next.
+        stale = age_s > self._max_age_s and key.startswith("axes.")
+        return nan if problem or stale or count in fault_values else count
 
     def writes(self, outputs: Outputs) -> dict[str, dict[str, float]]:
         """Raw values by device and key."""
@@ -126,6 +128,11 @@ class Wiring:
             if signal:
                 writes.setdefault(signal.device, {})[key] = float(value)
         return writes
+
+
+def _as_stored(fault_values: tuple[float, ...]) -> tuple[float, ...]:
+    """With their nearest float32 too: -999.9 does not come back from one as -999.9."""
+    return (*fault_values, *(ctypes.c_float(value).value for value in fault_values if value % 1 or abs(value) > 2**32))
 
 
 def _with_extras(item: InputSignal, reading: Reading, status: Reading, others: Mapping[str, Reading]) -> Reading:

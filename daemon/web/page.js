@@ -23,6 +23,12 @@ function element(tag, className, ...children) {
 
 const signed = (um) => (um === null ? "–" : `${um < -0.05 ? "−" : "+"}${Math.abs(um).toFixed(1)}`);
 
+function age(seconds) {
+  if (seconds === null) return "–";
+  if (seconds < 100) return `${seconds.toFixed(0)} s`;
+  return seconds < 6000 ? `${(seconds / 60).toFixed(0)} min` : `${(seconds / 3600).toFixed(0)} h`;
+}
+
 function showBanner(className, state, cause, remedy) {
   byId("banner").className = className;
   for (const [id, text] of Object.entries({ state, cause, remedy })) {
@@ -32,7 +38,7 @@ function showBanner(className, state, cause, remedy) {
 }
 
 function showState(status) {
-  byId("machine").textContent = status.name + (status.simulated ? " (simulated)" : "");
+  byId("machine").textContent = status.name + (status.simulated ? " (simulated time)" : "");
   const [first, ...others] = status.faults;
   const levels = status.faults.map((fault) => fault.level);
   let className = status.state;
@@ -70,7 +76,7 @@ function showInputs(inputs) {
     const cells = [
       name,
       input.value === null ? "–" : `${number} ${UNITS[input.unit] ?? input.unit}`,
-      input.age_s === null ? "–" : `${input.age_s.toFixed(0)} s`,
+      age(input.age_s),
       input.problem ? `${input.health}: ${input.problem}` : input.health,
     ];
     return element("tr", input.health === "good" ? "" : "warning", ...cells.map((text) => element("td", "", text)));

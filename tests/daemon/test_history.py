@@ -92,6 +92,11 @@ def test_a_period_exports_to_a_csv_that_reads_as_a_run(eventful, tmp_path):
     }
 
 
+def test_an_export_never_replaces_a_file_of_another_kind(eventful, tmp_path):
+    (site := tmp_path / "site.toml").write_text("version = 1")
+    assert (thermcomp("export", eventful, "--out", site).returncode, site.read_text()) == (1, "version = 1")
+
+
 def test_one_command_says_what_was_applied_and_why(eventful):
     said = thermcomp("explain", eventful, "--at", "2026-03-02T12:00:50Z", "--for", "25s").stdout
     assert "holding, then compensating" in said

@@ -86,6 +86,12 @@ def test_a_new_model_with_a_sensor_that_has_no_reference_starts_with_a_rezero_an
     assert (state.estimator, [event.code for event in events]) == (None, ["reference_dropped"])
 
 
+def test_a_reference_taken_in_another_unit_is_not_carried_on(saved):
+    with StateFolder(saved.parent) as folder:
+        state, events = folder.load(Loop({"inputs.spindle.unit": "degF"}).compensator, THEN)
+    assert (state.estimator, [event.code for event in events]) == (None, ["reference_dropped"])
+
+
 def test_a_write_that_fails_halfway_is_reported_and_keeps_the_old_state(saved, monkeypatch):
     def full(_):
         raise OSError(28, os.strerror(28))

@@ -30,7 +30,7 @@ def test_a_long_wait_at_the_start_names_what_is_missing():
 @pytest.mark.parametrize("samples", [(85, 21.0, 21.1), (21.0, 85, 21.1), (85, 85, 21.0)])
 def test_a_power_up_value_never_becomes_the_reference(samples, cycle_s):
     loop = Loop({"cycle_s": cycle_s})
-    for degc in (*samples, *[21.1] * 4):
+    for degc in (*samples, *[21.1] * 110):
         loop.run(degc, dt_s=cycle_s)
     assert loop.state.estimator.reference.tolist() == [21.1]
     assert set(loop.written_um) == {0.0}
@@ -206,6 +206,76 @@ def test_a_candidate_is_scored_on_the_probes_and_moves_nothing():
     assert loop.applied_um == pytest.approx(-20)
     score = loop.run(22.0, commands=(Command("probe", {"z": 4.0}),)).restart().state.memory.scores["z"]
     assert score == pytest.approx((1, 16, 0), abs=1e-6)
+
+
+def warm(changes=None, **readings):
+    """At -50 µm."""
+    return Loop(changes).run(20.0, 3, **readings).run(25.0, 60, **readings)
+
+
+def test_a_counter_that_passes_through_zero_and_returns_is_no_news():
+    loop = warm(counters={"rezero": 5}).run(25.0, counters={"rezero": 0}).run(25.0, 3, counters={"rezero": 5})
+    assert loop.count("rezero") == 0
+
+
+def test_a_probe_that_comes_with_a_rezero_is_not_corrected_twice():
+    loop = warm(counters={"probe": 1, "rezero": 1})
+    loop.run(25.0, 30, counters={"probe": 2, "rezero": 2}, probe_um={"z": 8.0})
+    assert (loop.count("probe"), loop.count("rezero"), loop.applied_um) == (1, 1, pytest.approx(-50))
+
+
+def test_a_probe_is_not_used_if_the_offset_changed_unseen():
+    loop = warm(counters={"probe": 1}).restart(300)
+    loop.applied_um = 0.0
+    loop.run(25.0, 70, counters={"probe": 2}, probe_um={"z": 0.0})
+    assert (loop.count("probe_rejected"), loop.applied_um) == (1, pytest.approx(-50))
+
+
+def test_a_probe_whose_value_cannot_be_read_yet_is_waited_for():
+    loop = probe(Loop(), 7, 5).run(20.0, 3, counters={"probe": 8})
+    assert probe(loop, 8).count("probe") == 1
+
+
+def test_a_rezero_during_a_hold_keeps_the_offset_of_that_moment():
+    loop = warm({"holding": {"limit_s": 20, "then": "ramp-to-zero"}}).run(None, 10)
+    assert loop.run(None, commands=(Command("rezero"),)).run(None, 90).applied_um == 0
+    assert loop.run(25.0, 60).applied_um == pytest.approx(-50)
+
+
+def test_an_offset_dropped_during_a_hold_ramps_back_to_the_held_value():
+    loop = warm().run(None, 10)
+    loop.applied_um = 0.0
+    assert loop.run(None, 60).applied_um == pytest.approx(-50)
+
+
+def test_a_change_of_model_during_a_hold_is_no_rezero():
+    loop = Loop().run(20.0, 3, commands=(Command("rezero"),)).run(25.0, 60).run(None, 10)
+    assert loop.restart(50_000, linear_model(10.1)).run(20.0, 70).applied_um == 0
+
+
+def test_a_power_up_value_is_not_believed_for_being_read_many_times():
+    assert set(Loop({"cycle_s": 0.1}).run(85.0, 20, 0.1).run(21.0, 30, 0.1).written_um) == {0.0}
+    assert set(Loop().run(20.0, 3).run(None, 60).run(0.0, 20).run(20.0, 3).written_um) == {0.0}
+    assert set(Loop({"cycle_s": 60}).run(20.0, 3, 60).run(85.0, 1, 60).run(20.0, 3, 60).written_um) == {0.0}
+
+
+def test_a_register_that_shows_each_write_a_cycle_late_is_no_fight():
+    loop = Loop().run(20.0, 3)
+    for _ in range(30):
+        loop.run(21.0, applied_um={"z": [0.0, *loop.written_um][-2]})
+    assert (loop.applied_um, loop.count("offset_changed")) == (pytest.approx(-10), 0)
+
+
+def test_jitter_does_not_halve_the_rate():
+    loop = Loop({"axes.z.max_rate_um_per_s": 0.1}).run(20.0, 3)
+    for cycle in range(50):
+        loop.run(21.0, dt_s=(0.999, 1.001)[cycle % 2])
+    assert loop.applied_um <= -4.9
+
+
+def test_an_unchanged_offset_is_sent_once_if_the_site_says_so():
+    loop = Loop({"axes.z.write": "on-change"}).run(20.0, 10).run(20.2, 10)
+    assert loop.written_um == [0, -1, -2]
 
 
 def test_every_fault_that_needs_the_operator_names_a_remedy():

@@ -90,7 +90,22 @@ def test_the_heartbeat_goes_last_and_toggles_on_a_single_bit():
 def test_an_enable_signal_that_cannot_be_read_means_no():
     wiring = Wiring(site_from_dict(document({"axes.z.enable": {"address": "coil:1"}})))
     assert wiring.readings({"axes.z.enable": Reading(1)}, {}).disabled == ()
-    assert wiring.readings({}, {}).disabled == wiring.readings({"axes.z.enable": Reading(0)}, {}).disabled == ("z",)
+    off, unknown = (
+        wiring.readings({"axes.z.readback": Reading(7)} | raw, {}) for raw in ({"axes.z.enable": Reading(0)}, {})
+    )
+    assert off.disabled == unknown.disabled == ("z",)
+    assert (off.applied_um["z"], unknown.applied_um["z"]) == pytest.approx((0.7, float("nan")), nan_ok=True)
+
+
+def test_a_fault_value_is_recognised_in_a_float32():
+    assert "fault value" in read({"inputs.spindle.fault_values": [-999.9]}, -999.9000244140625).problem
+
+
+def test_a_readback_in_another_unit_does_not_inherit_the_scale():
+    wiring = Wiring(
+        site_from_dict(document({"axes.z.readback": {"address": "input:8", "type": "float32", "unit": "mm"}}))
+    )
+    assert wiring.readings({"axes.z.readback": Reading(0.02)}, {}).applied_um["z"] == pytest.approx(20)
 
 
 def screw_loop(folder, changes, position_mm=None):

@@ -1,5 +1,4 @@
 import hashlib
-import os
 import re
 import subprocess
 from dataclasses import replace
@@ -183,10 +182,7 @@ def test_fit_and_evaluate_write_reports_of_the_model_file_that_they_name(tmp_pat
 
 def test_a_browser_prints_it(tmp_path):
     write_fit_report(result_with(ODD_NAMES), tmp_path / "report.html")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    flags = ["--headless", "--disable-gpu", "--no-first-run", f"--user-data-dir={tmp_path / 'profile'}", *quiet]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
+    flags = [*chromium_flags(), f"--user-data-dir={tmp_path / 'profile'}"]
     pdf = tmp_path / "report.pdf"
     command = [program("chromium"), *flags, f"--print-to-pdf={pdf}", (tmp_path / "report.html").as_uri()]
     subprocess.run(command, capture_output=True, check=True, timeout=180)
