@@ -158,7 +158,9 @@ class Estimator:
                 parts, before, fall = handover.change_sensors(layout, state, watch, seen)
                 blend = handover.blend_left(state, age_s) + fall * (dt_s < BLEND_S)
                 blend_ends_s = age_s + BLEND_S
-            if changed or not trusted.all():
+            if guessed := lost[layout.loads].any():
+                seen = handover.with_lost_loads(layout, watch, seen, lost, elapsed_s)
+            if changed or guessed or not trusted.all():
                 seen = layout.filled(seen, watch, recent)
                 recent = history.remember(before, seen, elapsed_s)
         parts, errors = self.model.step(parts, seen, state.reference, dt_s)

@@ -81,14 +81,30 @@ def loads_in_gap(layout: Layout, state: EstimatorState, watch: Watch | None, val
     weight = 1 / witnesses.load_variance.reshape(len(columns), -1).T
     new = -np.expm1(-gap_s / history.LAGS_S)  # the gap's share of each lag
     unexplained = implied - (1 - new) * state.memory.recent[:, columns]
-    low, high = np.array([layout.model.inputs[index].range or (-1e9, 1e9) for index in columns]).T
+    low, high = _load_ranges(layout)
     # Over a short gap the loads at its ends are the better guide.
     prior = (1 + _RESTED_AFTER_S / 4 / gap_s) * 4 / np.maximum(high - low, 1e-9) ** 2
     total = prior + (weight * new**2).sum(axis=0)
     steady = (prior * loads[columns] + (weight * new * unexplained).sum(axis=0)) / total
     at_rest = (gap_s > _RESTED_AFTER_S) & (steady**2 * total < 4)
-    loads[columns] = np.where(at_rest, 0.0, np.clip(steady, np.minimum(low, 0.0), high))
+    loads[columns] = np.where(at_rest, 0.0, np.clip(steady, low, high))
     return loads
+
+
+def with_lost_loads(layout: Layout, watch: Watch, values: Array, lost: np.ndarray, elapsed_s: float) -> Array:
+    """A lost load moves to what the temperatures imply, so that the filters are right when it returns."""
+    assert layout.checks
+    columns, values = layout.loads, values.copy()
+    implied = layout.checks.agreement.among(watch.trusted).implied_loads(watch.degc)[:: len(history.LAGS_S)]
+    share = -np.expm1(-elapsed_s / history.LAGS_S.min()) * lost[columns]
+    values[columns] += share * (np.clip(implied, *_load_ranges(layout)) - values[columns])
+    return values
+
+
+def _load_ranges(layout: Layout) -> tuple[Array, Array]:
+    """As fitted, and down to rest."""
+    low, high = np.array([layout.model.inputs[index].range or (-1e9, 1e9) for index in layout.loads]).T
+    return np.minimum(low, 0.0), high
 
 
 def inherited_rows(layout: Layout, old: Layout, state: EstimatorState, seen: Array) -> Array:

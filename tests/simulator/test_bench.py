@@ -75,7 +75,7 @@ def modes(result, from_s, to_s=np.inf):
 def test_every_row_of_the_fault_table_has_a_scenario():
     # The service raises these around the step, from its sockets and files; tests/daemon covers them.
     service = {"device_lost", "state_unsaved", "history_failing", "started", "stopped"}
-    service |= {"state_damaged", "history_damaged", "model_loaded", "model_refused"}
+    service |= {"state_damaged", "history_damaged", "model_loaded", "model_refused", "reference_dropped"}
     assert {*FAULTS, *HAPPENINGS} - CAUSED - service == set()
 
 

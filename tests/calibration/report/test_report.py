@@ -14,6 +14,7 @@ from thermcomp.models.transfer.drives import Factor
 from thermcomp.models.transfer.lags import Lags
 from thermcomp.recordings import write_csv
 
+from ...browser import chromium_flags
 from ...outside import program, thermcomp
 
 ODD_NAMES = ['<script>document.title="run"</script>', '"><img src=x>', r"$\frac{a$ & {b}", "主軸温度", "حرارة"]

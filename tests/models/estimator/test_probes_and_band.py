@@ -110,10 +110,10 @@ def test_no_series_of_probes_takes_the_correction_beyond_its_bound():
 
 def test_a_probe_teaches_nothing_while_the_estimate_is_held():
     estimator, state, _ = stepped(fitted(), spoilt(steady(), "spindle_rpm", dead), 3 * HOUR)
-    state, (result,) = estimator.probe(state, np.array([1.0]))
+    probed, (result,) = estimator.probe(state, np.array([1.0]))
     assert not result.accepted
-    estimate = estimator.step(state, rows_of(fitted(), steady())[row_at(3 * HOUR)], 0.0)[1]
-    assert estimate.error_um == pytest.approx(stepped(fitted(), steady(), 3 * HOUR)[2].error_um)
+    values = rows_of(fitted(), steady())[row_at(3 * HOUR)]
+    assert estimator.step(probed, values, 0.0)[1].error_um == estimator.step(state, values, 0.0)[1].error_um
 
 
 def test_a_hand_typed_model_takes_a_probe_as_a_plain_bias_of_that_target():

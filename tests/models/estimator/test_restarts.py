@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from thermcomp.models import Estimator, ModelError, model_from_json, model_to_json
 
-from .rig import HOUR, PERIOD_S, SENSORS, fitted, high, row_at, rows_of, shift, spoilt, steady, stepped, typed
+from .rig import HOUR, PERIOD_S, SENSORS, dead, fitted, high, row_at, rows_of, shift, spoilt, steady, stepped, typed
 
 
 def stored(estimator, state):
@@ -110,6 +110,14 @@ def test_after_a_gap_the_estimate_is_that_of_an_estimator_that_saw_it_all(rpm, g
     assert not estimate.unused
     assert resumed.reference.tolist() == state.reference.tolist()
     assert estimate.error_um == pytest.approx(stepped(fitted(), run, end_s)[2].error_um, abs=1.5, rel=0.1)
+
+
+@pytest.mark.parametrize("ran_before", [True, False])
+def test_a_spindle_that_stops_or_starts_while_its_speed_is_lost_leaves_no_false_heat(ran_before):
+    healthy = shift(9, 7, lambda time_s: 7000.0 * ((time_s <= 3 * HOUR) == ran_before))
+    run = spoilt(healthy, "spindle_rpm", dead, 2.9 * HOUR, 6 * HOUR)
+    expected_um = stepped(fitted(), healthy, 6 * HOUR)[2].error_um
+    assert stepped(fitted(), run, 6 * HOUR)[2].error_um == pytest.approx(expected_um, abs=1.5)
 
 
 def test_a_sensor_that_failed_during_the_night_is_found_in_the_morning():

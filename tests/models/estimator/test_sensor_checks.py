@@ -124,7 +124,7 @@ def test_it_holds_while_a_load_that_matters_is_lost():
     during, after = (stepped(fitted(), run, hours * HOUR)[2] for hours in (2.2, 2.5))
     assert during.unused == {"spindle_rpm": "lost"}
     assert np.isnan([during.error_um, during.constant_um, during.slope_um_per_mm, during.band_um]).all()
-    assert after.error_um == pytest.approx(stepped(fitted(), steady(), 2.5 * HOUR)[2].error_um)
+    assert after.error_um == pytest.approx(stepped(fitted(), steady(), 2.5 * HOUR)[2].error_um, abs=0.5)
 
 
 def test_of_two_sensors_the_one_that_leaps_to_the_impossible_is_named():
