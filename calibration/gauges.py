@@ -3,12 +3,9 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..models import Array
+from ..models import Array, Mask
 from .result import Finding
-
-Mask = NDArray[np.bool_]
 
 GAUGE_FAULTS = ("frozen", "over-range", "spike")
 FROZEN_AFTER_S = 900.0

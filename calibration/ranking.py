@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..models import Array, Input, Series, Term
+from ..models import Array, Indices, Input, Series, Term
 from ..models.transfer import fitting as transfer
 from ..models.transfer.features import Evidence, Features
 from ..models.transfer.ridge import Ridge, fit_ridge, mean_squares
@@ -30,7 +29,7 @@ class _Target:
 
     evidence: Evidence
     sensor_of: Array  # of each feature; -1 for a load's
-    fold_of: Array  # of each group
+    fold_of: Indices  # of each group
 
     def ridge(self, without_fold: int | None) -> Ridge:
         kept = self.fold_of != without_fold
@@ -107,10 +106,10 @@ class _Team:
     """A ridge fit on the loads and some of the sensors. Its losses include the ridge's penalty."""
 
     gram: Array
-    features: NDArray[np.intp]
+    features: Indices
     sensor_of: Array
 
-    def losses_with(self, choices: NDArray[np.intp]) -> Array:
+    def losses_with(self, choices: Indices) -> Array:
         """For each row of sensors, with only those and the loads."""
         loads, gram = np.flatnonzero(self.sensor_of < 0), self.gram
         gram = gram - gram[:, loads] @ np.linalg.solve(gram[np.ix_(loads, loads)], gram[loads])
@@ -118,17 +117,17 @@ class _Team:
         return np.maximum(gram[-1, -1] - _block_forms(gram, gram[-1], own), 1e-12)
 
     def losses_without(self, sensors: Sequence[int]) -> Array:
-        inverse = np.linalg.inv(self.gram[:-1, :-1])
+        inverse = np.linalg.inv(self.gram[:-1, :-1]).astype(float)
         gains = inverse @ self.gram[:-1, -1]
         loss = self.gram[-1, -1] - gains @ self.gram[:-1, -1]
         return np.maximum(loss + _block_forms(inverse, gains, self._features_of(sensors)), 1e-12)
 
-    def _features_of(self, sensors: Sequence[int]) -> NDArray[np.intp]:
+    def _features_of(self, sensors: Sequence[int]) -> Indices:
         own = {sensor: np.flatnonzero(self.sensor_of == sensor) for sensor in set(sensors)}
         return np.array([own[sensor] for sensor in sensors])
 
 
-def _block_forms(matrix: Array, vector: Array, blocks: NDArray[np.intp]) -> Array:
+def _block_forms(matrix: Array, vector: Array, blocks: Indices) -> Array:
     """v' M⁻¹ v, on each row of indices."""
     solved = np.linalg.solve(matrix[blocks[:, :, None], blocks[:, None, :]], vector[blocks][..., None])
     return (solved[..., 0] * vector[blocks]).sum(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models import Array
+from ..models import Array, Indices
 from .gauges import find_spikes, stretches
 
 PLAUSIBLE_DEGC = (-40.0, 200.0)
@@ -57,7 +57,7 @@ def screen_sensors(time_s: Array, degc: Array, keep: Collection[str]) -> tuple[A
     return degc[:end], faults, end
 
 
-def _longest_silence(time_s: Array, rows: Array) -> float:
+def _longest_silence(time_s: Array, rows: Indices) -> float:
     """As a share of the run."""
     gaps_s = np.diff(np.concatenate([time_s[:1], time_s[rows], time_s[-1:]]))
     longest_s = gaps_s.max() - np.diff(time_s).max()

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from ..models import Array
+from ..models import Array, Mask
 from .geometry import Geometry
 
 _MOST_KNOTS = 100
@@ -23,7 +22,7 @@ class SlopeCurves:
     geometry: Geometry
     along: Sequence[Array]  # per run, each measured row's position, with the travel as -1 to 1
     curves_um: Sequence[Array]  # per run, (measured rows, powers): the coefficients of that position
-    seen: Sequence[NDArray[np.bool_]]  # per run, the rows around which the slide moved enough to show a slope
+    seen: Sequence[Mask]  # per run, the rows around which the slide moved enough to show a slope
     noise_um: float  # what the profile and the curves leave
 
     def thermal_um(self) -> list[Array]:

@@ -2,7 +2,7 @@
 
 from .combination import add_models, volumetric_model
 from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
-from .family import Array, Input, ModelError, Series, Term
+from .family import Array, Indices, Input, Mask, ModelError, Series, Term
 from .model import Along, Errors, Model, Part
 from .model_file import load_model, model_from_json, model_to_json, save_model
 
@@ -13,7 +13,9 @@ __all__ = [
     "Estimate",
     "Estimator",
     "EstimatorState",
+    "Indices",
     "Input",
+    "Mask",
     "Model",
     "ModelError",
     "Part",

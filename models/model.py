@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .family import Array, Input, ModelError, Term
+from .family import Array, Indices, Input, Mask, ModelError, Term
 from .schema import choices, inside, named_inputs, refuse_repeats
 
 GEOMETRIC_FAMILY = "profile"
@@ -46,8 +45,8 @@ class Errors(NamedTuple):
 
 class _Wire(NamedTuple):
     part: Part
-    columns: NDArray[np.intp]
-    targets: NDArray[np.intp]
+    columns: Indices
+    targets: Indices
     position: int  # the column that `part.along` reads
     travel_mm: tuple[float, float]
 
@@ -171,7 +170,7 @@ class Model:
         return wires
 
     @cached_property
-    def _lines(self) -> tuple[NDArray[np.bool_], Array] | None:
+    def _lines(self) -> tuple[Mask, Array] | None:
         """Per target, whether it is a line and its reference position; None where no position matters."""
         if not any(item.kind == "position" for item in self.inputs):
             return None

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .family import Array, Input, ModelError, Series
+from .family import Array, Indices, Input, Mask, ModelError, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,13 +15,13 @@ class Samples:
     change: Array  # (rows, inputs) since each run's reference; the rows of a run are together, in order
     error: Array  # (rows,)
     weight: Array  # (rows,), adding up to 1
-    run: NDArray[np.intp]
+    run: Indices
 
     def of(self, columns: Sequence[int]) -> Self:
         inputs = tuple(self.inputs[column] for column in columns)
         return replace(self, inputs=inputs, change=self.change[:, list(columns)])
 
-    def folds(self, count: int) -> list[NDArray[np.bool_]]:
+    def folds(self, count: int) -> list[Mask]:
         """Masks of rows to leave out: whole runs, or blocks of time where there is one run."""
         runs = np.unique(self.run, return_inverse=True)[1]
         fold = runs % count if runs.max() > 0 else np.arange(len(runs)) * 2 * count // len(runs) % count

@@ -111,6 +111,8 @@ def _of_column(column: Column, rows: NDArray[np.intp], time_s: NDArray[np.float6
     longest = int(np.argmax(np.diff(edges)))
     start, end = edges[longest] + 1, edges[longest + 1]
     lively = len(changes) > 0.3 * (len(values) - (end - start))
-    if lively and end - start >= 20 and (not timed or times[end] - times[start] > _STILL_S):
+    # A slow signal rests on one count for a while, and flickers to the next before and after.
+    resting = np.abs(values[max(start - 5, 0) : end + 6] - values[start]).max() < 1.5 * sizes.min()
+    if lively and end - start >= 20 and (not timed or times[end] - times[start] > _STILL_S * (4 if resting else 1)):
         how_long = duration(float(times[end] - times[start])) if timed else f"{end - start + 1:,} rows"
         yield f"stands at {values[start]:.6g} for {how_long} from row {rows[start] + 1:,}: it may be frozen"

@@ -3,11 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..family import Array
-
-Mask = NDArray[np.bool_]
+from ..family import Array, Indices, Mask
 
 # The whole machine may be warmer or colder than it ever was in calibration. With this much variance
 # common to all sensors, only their differences count.
@@ -69,7 +66,7 @@ class Agreement:
         return self._by_mask(trusted.tobytes())
 
 
-def _conditional(covariance: Array, wanted: NDArray[np.intp], given: NDArray[np.intp]) -> tuple[Array, Array]:
+def _conditional(covariance: Array, wanted: Indices, given: Indices) -> tuple[Array, Array]:
     """The regression of `wanted` on `given`, and the covariance that it leaves."""
     across = covariance[np.ix_(given, wanted)]
     weights = np.linalg.solve(covariance[np.ix_(given, given)], across).T.astype(float)

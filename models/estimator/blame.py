@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..family import Array
-from .agreement import Agreement, Mask, Witnesses
+from ..family import Array, Mask
+from .agreement import Agreement, Witnesses
 from .safeguards import Sensors
 
 # A reading that has stood exactly still for this long...

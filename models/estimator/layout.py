@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..family import Array
+from ..family import Array, Mask
 from ..model import Model
-from .agreement import Mask
 from .learning import Learning
 from .ranges import level_ranges, rise_ranges
 from .safeguards import Residual, read_safeguards

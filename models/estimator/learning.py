@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..family import Array
-from .agreement import Mask
+from ..family import Array, Mask
 from .kalman import BIAS, DRIFT, GAIN, Belief, Filter
 from .safeguards import Residual
 

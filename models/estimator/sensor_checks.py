@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..family import Array
-from .agreement import Agreement, Mask, Witnesses
+from ..family import Array, Mask
+from .agreement import Agreement, Witnesses
 from .blame import STUCK_AFTER_S, Blame, Fault
 from .safeguards import MEMORY_S, Sensors
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..family import Array
-from .agreement import Mask
+from ..family import Array, Mask
 from .learning import Lessons
 from .sensor_checks import Watch
 

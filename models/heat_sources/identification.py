@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..family import Array, Input, Series
+from ..family import Array, Indices, Input, Mask, Series
 from ..transfer.drives import Drives
 from ..transfer.filtering import lag
 from .search import Search, time_constant_grid
@@ -29,8 +28,8 @@ class _Excitation:
 
     time_s: Array
     drive: Array  # (rows, sources)
-    smooth: NDArray[np.bool_]  # which sources are plain temperatures. These also act at once
-    rows: NDArray[np.intp]  # the measured ones
+    smooth: Mask  # which sources are plain temperatures. These also act at once
+    rows: Indices  # the measured ones
     measured_um: Array
     weight: float
 

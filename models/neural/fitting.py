@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy.optimize import minimize
 
-from ..family import Array, Input, Series
+from ..family import Array, Input, Mask, Series
 from ..samples import gather, load_choices
 from ..schema import Section, checked_settings
 from .network import Network, scaled, sigmoid
@@ -58,7 +57,7 @@ def _train(
     table: Array,
     error: Array,
     weight: Array,
-    left_out: NDArray[np.bool_],
+    left_out: Mask,
     settings: Settings,
     random: np.random.Generator,
 ) -> Array:

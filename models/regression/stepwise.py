@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from ..family import Array
+from ..family import Array, Indices
 from ..samples import Samples, least_squares
 
 _FEWEST_INDEPENDENT_ROWS = 20
@@ -25,7 +24,7 @@ def select(columns: Array, samples: Samples, start: Sequence[int], enter: float,
     return _search(table.T @ table, list(start), rows, enter, remove)
 
 
-def independent_rows(residual: Array, run: NDArray[np.intp]) -> float:
+def independent_rows(residual: Array, run: Indices) -> float:
     """The number of rows, divided by the integrated autocorrelation of the residual within runs."""
     pieces = np.split(residual, np.flatnonzero(np.diff(run)) + 1)
     longest = max(map(len, pieces))

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..family import Array, Input, Series
+from ..family import Array, Indices, Input, Mask, Series
 from .drives import Drives
 from .filtering import lag
 from .lags import Lags
@@ -27,22 +26,22 @@ class Evidence:
     whitened: Array  # (groups, features + 1, features + 1), to fit on
     plain: Array  # the same, to score on
     weight: Array  # (groups,)
-    run: NDArray[np.intp]  # (groups,) which run each is of
+    run: Indices  # (groups,) which run each is of
 
     @property
     def whole_runs(self) -> bool:
         return len(np.unique(self.run)) == len(self.run)
 
-    def folds(self, most: int) -> NDArray[np.intp]:
+    def folds(self, most: int) -> Indices:
         """Each group's fold. A run is left out whole, unless it is the only one."""
         return (self.run if np.ptp(self.run) else np.arange(len(self.run))) % most
 
-    def of(self, features: Sequence[int] | Array) -> "Evidence":
+    def of(self, features: Sequence[int] | Indices) -> "Evidence":
         kept = np.append(features, -1).astype(np.intp)
         whitened, plain = (grams.take(kept, 1).take(kept, 2) for grams in (self.whitened, self.plain))
         return Evidence(whitened, plain, self.weight, self.run)
 
-    def of_groups(self, kept: Array) -> "Evidence":
+    def of_groups(self, kept: Mask) -> "Evidence":
         return Evidence(self.whitened[kept], self.plain[kept], self.weight[kept], self.run[kept])
 
 
@@ -63,7 +62,7 @@ class Features:
         self._sizes = np.array([source.size for source in sources])
         self._drives = Drives([source.drive for source in sources], inputs)
 
-    def table(self, run: Series, rows: Array) -> Array:
+    def table(self, run: Series, rows: Indices) -> Array:
         """(rows, features), from a machine at rest."""
         drives = self._drives(run.values, run.reference) / self._sizes
         drives -= drives[0] * self._drives.smooth

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
-from ..family import Array
+from ..family import Array, Indices
 from .features import Evidence
+
+_potrf, _potrs, _trtri = get_lapack_funcs(("potrf", "potrs", "trtri"), dtype=float)
 
 _ROUNDS = 6
 _TOLERANCE = 2.0  # a run whose residual is this many times the median run's counts for a quarter
@@ -24,7 +25,7 @@ _CLOSE_ENOUGH = 0.05  # a run that is explained to this share of its size agrees
 class Grouping:
     """Features with the same label share a factor on their prior variance."""
 
-    labels: NDArray[np.intp]
+    labels: Indices
     doubt: float  # how many well-determined gains it takes to move a factor halfway from one
 
 
@@ -48,7 +49,7 @@ def fit_ridge(
     for _ in range(_ROUNDS):
         spread = np.sqrt(variance)
         gram = np.tensordot(weight * observations / noise, grams, 1)
-        root = lapack.dtrtri(_cholesky(gram[:-1, :-1] * spread * spread[:, None], 1.0), lower=1)[0]
+        root = _trtri(_cholesky(gram[:-1, :-1] * spread * spread[:, None], 1.0), lower=1)[0]
         scaled = root.T @ (root @ (gram[:-1, -1] * spread))
         determined = np.maximum(1 - np.einsum("ij,ij->j", root, root), 1e-12)
         residuals = mean_squares(grams, scaled * spread)
@@ -70,7 +71,7 @@ def fit_ridge(
             power, factors[number] = power * (old / new)[labels], new
             variance = variance * new[labels]
     penalty = noise / observations / variance
-    return Ridge(solve(np.tensordot(weight, grams, 1), penalty), penalty, weight)
+    return Ridge(solve(np.tensordot(weight, grams, 1).astype(float), penalty), penalty, weight)
 
 
 def left_out_gains(evidence: Evidence, ridge: Ridge, folds: int) -> Array:
@@ -87,10 +88,10 @@ def mean_squares(grams: Array, gains: Array) -> Array:
 
 
 def solve(gram: Array, penalty: Array) -> Array:
-    return lapack.dpotrs(_cholesky(gram[:-1, :-1].copy(), penalty), gram[:-1, -1], lower=1)[0]
+    return _potrs(_cholesky(gram[:-1, :-1].copy(), penalty), gram[:-1, -1], lower=1)[0]
 
 
 def _cholesky(matrix: Array, diagonal: Array | float) -> Array:
     """Overwrites the matrix. The small share keeps twin sensors in a noise-free log apart."""
     matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-10) + diagonal
-    return lapack.dpotrf(matrix.T, lower=1, clean=1, overwrite_a=1)[0]
+    return _potrf(matrix.T, lower=1, clean=1, overwrite_a=1)[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..family import Array, Series
+from ..family import Array, Mask, Series
 from .lags import Lags
 from .sources import rounded
 from .warm_start import WarmStart, correction_size
@@ -54,7 +54,7 @@ class _Moments:
         self._departure_k = degc - self._rested_k
         self._loads = np.abs(values[:, ~is_temperature])
 
-    def warm_start(self, rested: Array, rest_weight: float) -> WarmStart:
+    def warm_start(self, rested: Mask, rest_weight: float) -> WarmStart:
         """`rested` says which runs began at rest."""
         weight = np.ones(len(self._fold_of))
         weight[self._first_rows] = rest_weight * rested
@@ -84,7 +84,7 @@ class _Moments:
             rested_below_um=rounded(np.maximum(at_rest_um, _DOUBT_SHARE * doubt_um)),
         )
 
-    def _regress(self, table: Array, weight: Array) -> Array:
+    def _regress(self, table: Array, weight: Array | Mask) -> Array:
         """Ridge gains, (features, outputs, time constants)."""
         weighted = table.T * weight / max(np.count_nonzero(weight), 1)
         gram = weighted @ table + _RIDGE_K**2 * np.eye(table.shape[1])

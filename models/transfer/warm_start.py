@@ -50,7 +50,7 @@ class WarmStart:
         if len(departure_k) >= _FEWEST_TO_OUTVOTE:
             views_k = np.vstack([views_k, departure_k - np.diag(own_k)])
         views_k = views_k - views_k.mean(axis=1, keepdims=True)
-        size_um = correction_size(np.tensordot(views_k, self.standing_um, 1)).min(axis=0)
+        size_um = correction_size(np.tensordot(views_k, self.standing_um, 1).astype(float)).min(axis=0)
         misfit = np.sqrt(np.mean(own_k**2 * np.diag(self._precision)))
         return np.clip(size_um / np.maximum(self.rested_below_um * max(misfit, 1), 1e-9) - 1, 0, 1)
 
@@ -72,7 +72,8 @@ class WarmStart:
     def _precision(self) -> Array:
         any_common_shift = 1e4
         count = len(self.rested_k)
-        return np.linalg.inv(self.patterns_k.T @ self.patterns_k + self.noise_k**2 * np.eye(count) + any_common_shift)
+        covariance = self.patterns_k.T @ self.patterns_k + self.noise_k**2 * np.eye(count) + any_common_shift
+        return np.linalg.inv(covariance).astype(float)
 
 
 def correction_size(constants_um: Array) -> Array:

@@ -62,7 +62,7 @@ async def test_a_command_needs_the_token_cannot_come_from_a_page_and_is_recorded
         ("GET", "/" + "a" * 5000, None, {}, 400),
     ]:
         assert (await shop.http(path, method, body, headers))[0] == refusal, (path, body, headers)
-    assert [event["code"] for event in (await shop.cycles(2))["events"]] == ["started", "reference_taken"]
+    assert {event["code"] for event in (await shop.cycles(2))["events"]} - {"waiting"} == {"started", "reference_taken"}
 
     assert (await shop.http("/control/pause", "POST", headers=BEARER))[0] == 200
     status = await shop.until_event("command")

@@ -33,6 +33,12 @@ def test_fault_is_named_with_its_row(values, unit, words):
     assert words in found(values, unit)
 
 
+def test_a_coarse_sensor_that_rests_on_one_count_is_not_called_frozen():
+    flickering = 20 + 0.1 * (ROW % 2)
+    assert found(np.where(abs(ROW - 200) < 30, 20.0, flickering)) == ""
+    assert "may be frozen" in found(np.where(abs(ROW - 200) < 90, 20.0, flickering))
+
+
 def test_gap_in_the_clock_is_named():
     assert "lasts 60.5 min, after row 100" in found(WARMING, time_s=TIME_S + 3600 * (ROW >= 100))
 
