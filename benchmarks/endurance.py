@@ -135,6 +135,7 @@ async def endure_kills(model: Model, kills: int, seed: int, folder: Path) -> lis
                 if daemon.returncode is None:
                     daemon.kill()
                 died += await daemon.wait() != -9
+            await simulation.advance(CYCLE_S)  # A restart takes time, in which the controller takes the last write.
             try:
                 saved = json.loads((site.state_dir / "state.json").read_bytes())
                 references.add(tuple(saved["state"]["estimator"]["reference"]))

@@ -84,7 +84,7 @@ class Simulation:
         """Returns when the machine's run is over, and a daemon on its clock has been told."""
         while self.speed is None and not self._over:
             await self._pace(self._tick_s)
-            await self._advance(self._tick_s)
+            await self.advance(self._tick_s)
         if self.speed is not None:
             await self._done.wait()
 
@@ -95,7 +95,8 @@ class Simulation:
         if self._due_s > now_s:
             await asyncio.sleep(self._due_s - now_s)
 
-    async def _advance(self, dt_s: float) -> None:
+    async def advance(self, dt_s: float) -> None:
+        """The controller takes what has been written, and the machine moves on."""
         if self._over:
             return
         written = self._server.written()
@@ -126,7 +127,7 @@ class Simulation:
         while (dt_s := await _requested_s(reader)) is not None:
             self._clock.hang_up(but=writer)  # two daemons would each move the other's time
             before_s = self.machine.time_s
-            await self._advance(dt_s)
+            await self.advance(dt_s)
             if self._over:
                 say(end=True)
                 with suppress(TimeoutError, OSError):  # the daemon closes its devices before they vanish

@@ -1,0 +1,128 @@
+"""What the speed benchmarks run against: the default model of the simulated mill, on a libmodbus server."""
+
+import asyncio
+import contextlib
+import json
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' peers
+
+from thermcomp.calibration import fit
+from thermcomp.daemon import control
+from thermcomp.models import Model, save_model
+from thermcomp.recordings import Column, Run
+from thermcomp.simulator import TARGETS, calibration_runs
+
+from tests.adapters.peers.libmodbus import libmodbus_server
+from tests.adapters.peers.mbap import ask
+from tests.daemon.sites import toml
+from tests.outside import THERMCOMP, free_port
+
+LOADS = ("spindle_speed", "spindle_power", "z_feed")
+OUTPUTS_AT = 500
+
+
+def _with_inputs(run: Run, count: int, seed: int) -> Run:
+    """Sensors beyond the mill's own lie between two of them."""
+    own = [column for column in run.columns if column.unit == "degC"]
+    places, noise = np.random.default_rng(0), np.random.default_rng(seed)
+    sensors = list(own)
+    while len(sensors) < count - len(LOADS):
+        (a, b), share = places.choice(len(own), 2, replace=False), places.random()
+        degc = share * own[a].values + (1 - share) * own[b].values + noise.normal(0, 0.05, len(run.time_s))
+        sensors.append(Column(f"t{len(sensors)}", "degC", degc.round(1)))
+    return Run(run.name, run.time_s, (*sensors, *map(run.column, (*LOADS, *TARGETS))))
+
+
+@cache
+def default_model(inputs: int) -> tuple[Model, Run]:
+    runs = [_with_inputs(run, inputs, seed) for seed, run in enumerate(calibration_runs())]
+    return fit(runs, list(TARGETS)).model, runs[0]
+
+
+@dataclass(frozen=True)
+class Machine:
+    site: Path
+    port: int
+    http_port: int
+
+    def status(self) -> dict[str, Any]:
+        return control.ask(self.site.with_name("state"), "/status")
+
+
+@contextlib.contextmanager
+def machine(cycle_s: float, inputs: int = 16, **keys: Any) -> Iterator[Machine]:
+    """A site with three axes, heartbeat, valid flag, sensor checks and history."""
+    model, run = default_model(inputs)
+    columns = run.columns[:inputs]
+    port, http_port = free_port(), free_port()
+
+    def register(address: int, **more: Any) -> dict[str, Any]:
+        return {"device": "plc", "address": f"holding:{address}", **more}
+
+    axis = {"scale": 0.1, "limit_um": 150, "max_rate_um_per_s": 1.0}
+    document = {
+        "version": 1,
+        "cycle_s": cycle_s,
+        "model": "model.json",
+        "devices": {"plc": {"protocol": "modbus-tcp", "host": "127.0.0.1", "port": port}},
+        "inputs": {column.name: register(at, scale=0.1, unit=column.unit) for at, column in enumerate(columns)},
+        "axes": {name[1]: register(OUTPUTS_AT + at, cancels=name, **axis) for at, name in enumerate(TARGETS)},
+        "valid": register(OUTPUTS_AT + 3),
+        "heartbeat": register(OUTPUTS_AT + 4),
+        "http": {"listen": f"127.0.0.1:{http_port}"},
+        **keys,
+    }
+    with tempfile.TemporaryDirectory() as folder, libmodbus_server("tcp", port):
+        for at, column in enumerate(columns):
+            asyncio.run(ask(port, struct.pack(">BHh", 6, at, round(10 * column.values[0]))))
+        save_model(model, Path(folder, "model.json"))
+        Path(folder, "site.toml").write_text(toml(document))
+        yield Machine(Path(folder, "site.toml"), port, http_port)
+
+
+@contextlib.contextmanager
+def process(*command: object) -> Iterator[subprocess.Popen[str]]:
+    words = list(map(str, command))
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as running:
+        try:
+            yield running
+        finally:
+            running.terminate()
+
+
+@contextlib.contextmanager
+def daemon(on: Machine, *, wait: bool = True) -> Iterator[subprocess.Popen[str]]:
+    with process(*THERMCOMP, "run", on.site) as running:
+        for _ in range(1200 if wait else 0):
+            with contextlib.suppress(OSError):
+                if on.status().get("cycles"):
+                    break
+            time.sleep(0.1)
+        yield running
+
+
+def compensating(on: Machine) -> dict[str, Any]:
+    """The status. A daemon that only holds would be measured doing too little."""
+    status = on.status()
+    assert status["state"] == "compensating", json.dumps(status["faults"])
+    return status
+
+
+def resident_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4096 / 1e6
+
+
+def processor_s(pid: int) -> float:
+    return sum(int(task.read_text().split()[0]) for task in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
