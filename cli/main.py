@@ -1,6 +1,7 @@
 """The `thermcomp` program: its commands, and one message in place of a traceback for bad input."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -44,6 +45,8 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A terminal that has no µ must not cost the result.
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="thermcomp")
     except (ValueError, OSError) as error:

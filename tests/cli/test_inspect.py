@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from thermcomp.cli.run_options import parse_duration
@@ -23,6 +24,12 @@ def test_json_holds_rows_duration_and_columns(log):
         ("dz_um", "um", 0, 0),
     ]
     assert result["left_out"] == [{"name": "Alarm", "reason": "alarms or events"}]
+
+
+def test_a_terminal_that_knows_only_ascii_still_gets_the_result(tmp_path):
+    (path := tmp_path / "log.csv").write_text("time_s,Fräse\n0,20\n1,21\n", encoding="utf-8")
+    done = thermcomp("inspect", path, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, "Fr?se" in done.stdout) == (0, True)
 
 
 def test_unclear_clock_still_shows_and_draws_the_columns_and_then_fails(log, tmp_path):
