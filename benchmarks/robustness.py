@@ -1,4 +1,4 @@
-"""Failed sensors, false alarms, the band, probes and speed, all on unseen runs. Prints Markdown tables.
+"""Failed sensors, false alarms, the band and probes, all on unseen runs. Prints Markdown tables.
 
 python benchmarks/robustness.py DATA [--section NAME]... [--write docs/estimator.md]
 """
@@ -8,7 +8,7 @@ import os
 import re
 from pathlib import Path
 
-SECTIONS = ("faults", "real-failure", "false-alarms", "band", "speed")
+SECTIONS = ("faults", "real-failure", "false-alarms", "band")
 
 
 def main() -> None:
@@ -20,7 +20,6 @@ def main() -> None:
 
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # before numpy is loaded
         os.environ.setdefault(name, "1")
-    import robustness_speed
     import robustness_trials as trials
 
     sections = {
@@ -28,7 +27,6 @@ def main() -> None:
         "real-failure": trials.real_failure,
         "false-alarms": trials.false_alarms,
         "band": trials.band_and_probes,
-        "speed": lambda _: robustness_speed.speed(),
     }
     for name in given.section or SECTIONS:
         try:

@@ -16,8 +16,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from pymodbus.client import AsyncModbusTcpClient
-from robustness_speed import speed as step
 from speed_rig import OUTPUTS_AT, Machine, compensating, daemon, machine, process, processor_s, resident_mb
+from speed_step import step
 from thermcomp.config import load_setup
 from thermcomp.daemon.service import Service
 from thermcomp.daemon.status import Snapshot
@@ -178,8 +178,7 @@ def fleet() -> str:
         )
 
 
-SECTIONS: dict[str, Callable[[], str]] = {f.__name__: f for f in (cycle, timing, flood, memory, growth, fleet)}
-SECTIONS["step"] = step
+SECTIONS: dict[str, Callable[[], str]] = {f.__name__: f for f in (cycle, step, timing, flood, memory, growth, fleet)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:

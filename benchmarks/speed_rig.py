@@ -106,6 +106,7 @@ def process(*command: object) -> Iterator[subprocess.Popen[str]]:
 def daemon(on: Machine, *, wait: bool = True) -> Iterator[subprocess.Popen[str]]:
     with process(*THERMCOMP, "run", on.site) as running:
         for _ in range(1200 if wait else 0):
+            assert running.poll() is None, f"the daemon ended with {running.returncode}"
             with contextlib.suppress(OSError):
                 if on.status().get("cycles"):
                     break

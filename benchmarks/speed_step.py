@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from accuracy_data import markdown
 from sklearn.neural_network import MLPRegressor
 from thermcomp.calibration import fit
 from thermcomp.models import Array, Estimator
@@ -60,18 +59,16 @@ def _predicting(sensors: int) -> Callable[[], None]:
     return predictions
 
 
-def speed() -> str:
-    work = {
-        "scikit-learn MLPRegressor, 16 inputs": _predicting(16),
-        "Estimator.step, 16 inputs": _stepping(16),
-        "Estimator.step, 160 inputs": _stepping(160),
-    }
+def step() -> str:
+    work = {"network": _predicting(16), "ours": _stepping(16), "wide": _stepping(160)}
     best_us = dict.fromkeys(work, np.inf)
     for _ in range(ROUNDS):
         for name, function in work.items():
             began_s = time.process_time()
             function()
             best_us[name] = min(best_us[name], (time.process_time() - began_s) / STEPS * 1e6)
-    _, ours_us, _ = best_us.values()
-    rows = [[name, f"{cost_us:.1f}", f"{cost_us / ours_us:.1f}"] for name, cost_us in best_us.items()]
-    return markdown(["One row, 3 targets", "µs", "Against the step with 16 inputs"], rows)
+    network_us, ours_us, wide_us = best_us.values()
+    return (
+        f"{ours_us:.0f} µs, scikit-learn's network {network_us:.0f} µs: {network_us / ours_us:.1f}x faster; "
+        f"with 160 inputs {wide_us:.0f} µs: {wide_us / ours_us:.1f}x the cost of 16"
+    )
