@@ -16,7 +16,7 @@ _JITTER = 0.1  # of a cycle
 
 class ChannelState(NamedTuple):
     written_um: float = nan  # NaN until the controller's value is known
-    still_s: float = 0.0  # since written_um changed
+    still_s: float = 0.0  # since the controller took written_um
     held_um: float = nan  # where the last request left it: what a hold keeps, and returns to
     applied_um: float = nan  # as last read back
     reached_um: float = nan  # the last applied value that matched what was written
@@ -72,6 +72,9 @@ def follow_controller(
             written_um, reached_um, still_s, lagging_s = on_grid_um(rule, applied_um), applied_um, 0.0, 0.0
             if strikes >= _STRIKES:
                 written_um, lock = nan, "axis_overwritten"
+    if (failing_s or lagging_s) and not abs(applied_um - written_um) < rule.count_um / 2:
+        # The last step may land only now, and the next must keep its distance from that.
+        still_s = _carried_s(rule, still_s, cycle_s)
     timers = unread_s, failing_s, lagging_s
     return ChannelState(written_um, still_s, held_um, applied_um, reached_um, *timers, strikes, since_s, lock), event
 
@@ -93,7 +96,10 @@ def move(rule: ChannelRule, state: ChannelState, requested_um: float, cycle_s: f
     held_um = offset_um if asked or not isfinite(state.held_um) else state.held_um
     if offset_um == state.written_um:
         return state if held_um == state.held_um else state._replace(held_um=held_um)
-    # Without a little time carried over, each cycle that is a moment early would lose a whole count.
     spare_s = state.still_s - abs(offset_um - state.written_um) / rule.max_rate_um_per_s
-    still_s = max(0.0, min(spare_s, _JITTER * cycle_s)) if rule.count_um else 0.0
-    return ChannelState(offset_um, still_s, held_um, *state[3:])
+    return ChannelState(offset_um, _carried_s(rule, spare_s, cycle_s), held_um, *state[3:])
+
+
+def _carried_s(rule: ChannelRule, spare_s: float, cycle_s: float) -> float:
+    """Without a little time carried over, each cycle that is a moment early would lose a whole count."""
+    return max(0.0, min(spare_s, _JITTER * cycle_s)) if rule.count_um else 0.0

@@ -5,7 +5,7 @@ import math
 import struct
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from thermcomp.adapters import Reading
 from thermcomp.adapters.device import fitted
@@ -31,8 +31,8 @@ sites = st.fixed_dictionaries(
     }
 )
 commands = st.one_of(
-    st.builds(Command, st.sampled_from(["rezero", "pause", "resume", "clear"])),
-    st.builds(Command, st.just("probe"), st.fixed_dictionaries({"z": st.floats()})),
+    st.sampled_from(["rezero", "pause", "resume", "clear"]).map(Command),
+    st.floats().map(lambda error_um: Command("probe", {"z": error_um})),
 )
 stretches = st.fixed_dictionaries(
     {
@@ -47,7 +47,7 @@ stretches = st.fixed_dictionaries(
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # one of the models overflows on purpose
-@settings(max_examples=250)
+@settings(max_examples=400, phases=[Phase.generate])  # shrinking a script takes minutes
 @given(sites, st.sampled_from([10.0, -1e4, 1e308]), st.lists(stretches, min_size=3, max_size=20))
 def test_no_offset_is_ever_non_finite_beyond_its_limit_or_faster_than_its_rate(changes, um_per_k, script):
     site, model = site_from_dict(document(changes)), linear_model(um_per_k)

@@ -109,6 +109,22 @@ def test_refused_writes_do_not_add_up_to_a_jump():
     assert (loop.written_um[-1], loop.outputs.mode, loop.count("offset_changed")) == (-1, "holding", 0)
 
 
+@pytest.mark.parametrize("unconfirmed", [{"z": "refused"}, {}])
+def test_a_step_that_lands_late_is_not_followed_early(unconfirmed):
+    loop = Loop({"axes.z.scale": 1.0, "axes.z.max_rate_um_per_s": 0.25}).run(20.0, 10)
+    loop.follows = False
+    loop.run(22.0).run(22.0, unconfirmed=unconfirmed)
+    loop.follows = True
+    assert loop.run(22.0, unconfirmed=unconfirmed).run(22.0, 4).written_um[-5:] == [-1, -1, -1, -1, -2]
+
+
+def test_failed_writes_of_an_unchanged_offset_do_not_stall_a_slow_axis():
+    loop = Loop({"axes.z.scale": 1.0, "axes.z.max_rate_um_per_s": 0.05}).run(20.0, 10)
+    for _ in range(10):
+        loop.run(22.0, 9).run(22.0, unconfirmed={"z": "no answer"})
+    assert loop.written_um[-1] <= -4
+
+
 def test_a_lagging_controller_is_waited_for_and_one_that_ignores_us_is_given_up():
     loop = Loop(LAGGING).run(20.0, 3)
     loop.follows = False
