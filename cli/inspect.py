@@ -33,10 +33,8 @@ def command(
         print(json.dumps({"version": 1, **first, "other_runs": others}, indent=2, allow_nan=False))
     else:
         text = "\n\n".join(map(_as_text, (first, *others)))
-        # A name from a file must not steer the terminal, nor fail on one that lacks its script.
-        text = "".join(sign if sign.isprintable() or sign == "\n" else "?" for sign in text)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+        # A name from a file must not steer the terminal.
+        print("".join(sign if sign.isprintable() or sign == "\n" else "?" for sign in text))
     if plot is not None:
         _draw(readings, plot, run)
     if error := readings[0].clock_error:

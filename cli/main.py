@@ -46,7 +46,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A terminal that has no µ must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal that has no µ must not cost the result.
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="thermcomp")
     except (ValueError, OSError) as error:
