@@ -2,6 +2,7 @@
 
 import importlib
 
+from .. import primitives  # noqa: F401  (makes the old module paths work)
 from .device import NUMBER_RANGES, Device, DeviceSettings, Listener, Place, Point, Publisher, Reading
 
 # The `protocol` of a site file, and where its settings are. Imported only when a site file uses it.

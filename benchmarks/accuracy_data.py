@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from thermcomp.calibration.metrics import Score, score
+from thermcomp.calibration.scoring.metrics import Score, score
 from thermcomp.models import Array
 from thermcomp.recordings import ReadOptions, Run, read_runs
 

@@ -25,7 +25,7 @@ from accuracy_data import (
     with_fit,
 )
 from thermcomp.calibration import fit
-from thermcomp.calibration.prediction import predict
+from thermcomp.calibration.scoring.prediction import predict
 from thermcomp.models import Model
 from thermcomp.recordings import Run
 

@@ -20,12 +20,12 @@ from thermcomp.config import Site, load_site
 from thermcomp.daemon import Command
 from thermcomp.models import Model, load_model, save_model
 from thermcomp.simulator import Bench, Scenario, SimulatedMill, fit_mill
-from thermcomp.simulator.closed_loop import daemon_process, site_for
-from thermcomp.simulator.mill import AXES
-from thermcomp.simulator.scenario import FAULT_KINDS
-from thermcomp.simulator.sensors import SENSORS
-from thermcomp.simulator.simulation import Simulation
-from thermcomp.simulator.site_writer import write_site
+from thermcomp.simulator.bench.closed_loop import daemon_process, site_for
+from thermcomp.simulator.bench.scenario import FAULT_KINDS
+from thermcomp.simulator.machine.sensors import SENSORS
+from thermcomp.simulator.machine.structure import AXES
+from thermcomp.simulator.servers.simulation import Simulation
+from thermcomp.simulator.servers.site_writer import write_site
 
 DAY_S, CYCLE_S = 86_400.0, 10.0
 # Tight enough that the mill's drift presses on both. A change by the controller that is within the

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from accuracy_data import LATHE, MILL, SPINDLE, SPINDLE_FITTED, SPINDLE_SCORED, Task, live_um, markdown, read
 from thermcomp.calibration import fit
-from thermcomp.calibration.evaluation import evaluate
-from thermcomp.calibration.prediction import Outage, input_values, predict
+from thermcomp.calibration.scoring.evaluation import evaluate
+from thermcomp.calibration.scoring.prediction import Outage, input_values, predict
 from thermcomp.models import Array, Model
 from thermcomp.recordings import Run
 

@@ -19,8 +19,8 @@ from pymodbus.client import AsyncModbusTcpClient
 from speed_rig import OUTPUTS_AT, Machine, compensating, daemon, machine, process, processor_s, resident_mb
 from speed_step import step
 from thermcomp.config import load_setup
-from thermcomp.daemon.service import Service
-from thermcomp.daemon.status import Snapshot
+from thermcomp.daemon.service.loop import Service
+from thermcomp.daemon.service.status import Snapshot
 
 from tests.browser import chromium
 from tests.outside import program

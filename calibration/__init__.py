@@ -5,11 +5,12 @@ result = thermcomp.calibration.fit(runs, ["dz_um"])
 thermcomp.models.save_model(result.model, "model.json")
 """
 
-from .evaluation import Evaluation, evaluate
+from .. import primitives  # noqa: F401  (makes the old module paths work)
 from .options import FitOptions
 from .pipeline import fit
-from .prediction import Prediction, predict
 from .result import Comparison, Finding, FitResult, LeftOut, SensorCount
+from .scoring.evaluation import Evaluation, evaluate
+from .scoring.prediction import Prediction, predict
 
 __all__ = [
     "Comparison",

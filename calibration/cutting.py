@@ -13,15 +13,15 @@ import numpy as np
 from ..models import Array, Input, Model, ModelError, Series
 from ..models.combination import add_models
 from ..recordings import Column, Run
-from .evaluation import RunEvaluation, evaluate
-from .gauges import GAUGE_FAULTS
-from .inputs import choose_inputs
+from .cleaning.gauges import GAUGE_FAULTS
+from .cleaning.inputs import choose_inputs
+from .cleaning.sensor_faults import fill_gaps
 from .options import FitOptions
 from .pipeline import fit
-from .prediction import input_values
 from .provenance import WORTHWHILE, finish
 from .result import Comparison, FitResult, LeftOut
-from .sensor_faults import fill_gaps
+from .scoring.evaluation import RunEvaluation, evaluate
+from .scoring.prediction import input_values
 
 _POWER = re.compile(r"power|leistung|(?<![a-z])(k?w|watt)(?![a-z])", re.IGNORECASE)
 _SPEED = re.compile(r"rpm|drehzahl|spindle.?speed", re.IGNORECASE)

@@ -11,14 +11,14 @@ from ..models import Input, Model, ModelError, Part
 from ..models.transfer.fitting import run_weights
 from ..models.transfer.lags import Lags
 from ..recordings import Run
-from .comparison import Problem, Trial, choose, try_candidate
-from .fitters import FAVOURITE, candidates, fitter
-from .folds import Fold, make_folds, mean_rmse
+from .cleaning.preparation import Prepared, prepare
 from .options import FitOptions
-from .preparation import Prepared, prepare
 from .provenance import finish, method_in_words, origin_of
-from .ranking import SensorRanking
 from .result import Comparison, Finding, FitResult, LeftOut
+from .selection.candidates import FAVOURITE, candidates, fitter
+from .selection.comparison import Problem, Trial, choose, try_candidate
+from .selection.folds import Fold, make_folds, mean_rmse
+from .selection.sensor_ranking import SensorRanking
 
 DISAGREES_BELOW = 0.2  # of the median run's weight
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .folds import MOST_FOLDS, TIME_BLOCKS
-from .metrics import Score
+from .cleaning.preparation import Prepared
+from .estimator_tuning.tuning import fit_safeguards
 from .options import FitOptions
-from .preparation import Prepared
 from .result import Comparison, FitResult
-from .safeguards import fit_safeguards
+from .scoring.metrics import Score
+from .selection.folds import MOST_FOLDS, TIME_BLOCKS
 
 WORTHWHILE = 0.9  # a model must leave less than this share of the error
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..models import Array, Model, Series
-from .metrics import Score, mean_score, score
+from .scoring.metrics import Score, mean_score, score
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-# Each is a module here with a `command` function, which imports what is heavy only when it runs.
+# Each is a module in commands/ with a `command` function, which imports what is heavy only when it runs.
 COMMANDS = {
     "Try it": ("demo", "simulate"),
     "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine"),
@@ -40,7 +40,8 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [only] if only in panels else panels:
-        app.command(name, rich_help_panel=panels[name])(importlib.import_module(f".{name}", __package__).command)
+        module = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__)
+        app.command(name, rich_help_panel=panels[name])(module.command)
     return app
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from itertools import combinations
 
 from ..adapters import NUMBER_RANGES, Place
-from .messages import suggestion
+from ..primitives.validation import suggestion
 from .scaling import Scaling, is_integer, length_scaling, slope_scaling
 from .signals import Limited
 from .site import Site, Use

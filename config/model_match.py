@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from ..models import Input, Model
-from .messages import suggestion
+from ..primitives.validation import suggestion
 from .site import Site
 from .units import unit_name
 

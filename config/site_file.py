@@ -11,8 +11,9 @@ from pydantic import ValidationError
 
 from ..adapters import PROTOCOLS, DeviceSettings, settings_class
 from ..models import Model, load_model
+from ..primitives.validation import explain, suggestion
 from .address_checks import address_problems
-from .messages import SiteError, explain, suggestion
+from .messages import SiteError
 from .model_match import model_problems
 from .site import FORMAT_VERSION, Site
 

@@ -1,11 +1,12 @@
 """The compensation step, and the asyncio service around it."""
 
-from .cycle import Command, Outputs, Readings, State
-from .faults import FAULTS, HAPPENINGS, Event
-from .handover import after_reload, after_restart, state_from_dict, state_to_dict
-from .rules import ChannelRule, InputRule, Rules, rules_for
-from .step import Compensator
-from .wiring import Wiring
+from .. import primitives  # noqa: F401  (makes the old module paths work)
+from .devices.signals import Wiring
+from .step.compensator import Compensator
+from .step.cycle import Command, Outputs, Readings, State
+from .step.faults import FAULTS, HAPPENINGS, Event
+from .step.rules import ChannelRule, InputRule, Rules, rules_for
+from .storage.state_format import after_reload, after_restart, state_from_dict, state_to_dict
 
 __all__ = [
     "FAULTS",

@@ -11,7 +11,7 @@ from thermcomp.adapters import PROTOCOLS, settings_class
 from thermcomp.cli.main import COMMANDS, build_app
 from thermcomp.config import Site
 from thermcomp.config.signals import Scaled, Signal
-from thermcomp.daemon.faults import FAULTS, HAPPENINGS
+from thermcomp.daemon.step.faults import FAULTS, HAPPENINGS
 
 FOLDER = Path(__file__).with_name("reference")
 NOTICE = "<!-- Written by docs/generate.py. Change the code, and run `make reference`. -->"

@@ -1,5 +1,6 @@
 """One folder per family, the model file, and the estimator."""
 
+from .. import primitives  # noqa: F401  (makes the old module paths work)
 from .combination import add_models, volumetric_model
 from .estimator import Estimate, Estimator, EstimatorState, ProbeResult
 from .family import Array, Indices, Input, Mask, ModelError, Series, Term

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..primitives.validation import path_text
 from .family import ModelError
-from .schema import path_text
 
 MAX_BYTES = 16_000_000
 MAX_DEPTH = 32

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..primitives.validation import choices
 from .family import Array, Indices, Input, Mask, ModelError, Term
-from .schema import choices, inside, named_inputs, refuse_repeats
+from .schema import inside, named_inputs, refuse_repeats
 
 GEOMETRIC_FAMILY = "profile"
 

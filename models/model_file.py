@@ -1,18 +1,18 @@
 """The model file: versioned JSON that a person can read and edit."""
 
-import os
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
+from ..primitives.files import write_whole
+from ..primitives.validation import choices, shown
 from . import json_text
-from .estimator.safeguards import read_safeguards
+from .estimator.settings import read_safeguards
 from .family import FAMILIES, Input, ModelError, term_class
 from .model import Along, Model, Part
-from .schema import Interval, Name, Section, checked, choices, inside, named_inputs, shown
+from .schema import Interval, Name, Section, checked, inside, named_inputs
 
 FORMAT_VERSION = 1
 MAX_ITEMS = 1000  # inputs, targets or parts
@@ -96,7 +96,7 @@ def save_model(model: Model, path: str | Path) -> None:
         data = model_to_json(model).encode()
     model_from_json(data, where)
     try:
-        _write(Path(path), data)
+        write_whole(Path(path), data)
     except FileNotFoundError:
         raise ModelError(f"{where}: there is no folder {Path(path).parent}. Create it first.") from None
     except OSError as error:
@@ -162,21 +162,3 @@ def _input_to_dict(item: Input) -> dict[str, Any]:
         if pair is not None:
             entry[key] = [float(end) for end in pair]
     return entry
-
-
-def _write(path: Path, data: bytes) -> None:
-    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        path.write_bytes(data)
-        return
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,7 +1,5 @@
 """Checks the parts of a model file, and `--set` values, and words what is wrong with them."""
 
-import difflib
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
@@ -9,10 +7,10 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from ..primitives.validation import JsonWording, choices, explain
 from .family import Array, Input, ModelError
 
 _MOST_PROBLEMS = 5
-_SHAPES = {"model_type": "an object, {...}", "dict_type": "an object, {...}", "list_type": "a list, [...]"}
 
 
 class Section(BaseModel):
@@ -59,16 +57,6 @@ def inside(where: str) -> Iterator[None]:
         raise ModelError(f"{where}: {error}") from None
 
 
-def choices(word: str, known: Iterable[str]) -> str:
-    """The remedy for a word that is not one of `known`."""
-    known = list(known)
-    close = difflib.get_close_matches(word[:100], known, n=1)
-    listed = ", ".join(name if name.isprintable() else repr(name) for name in known[:40]) + (
-        ", ..." if len(known) > 40 else ""
-    )
-    return (f"Did you mean {close[0]!r}? " if close else "") + f"Use one of: {listed or '(there is none)'}."
-
-
 def named_inputs(names: Iterable[str], inputs: Sequence[Input]) -> tuple[Input, ...]:
     known = {item.name: item for item in inputs}
     names = list(names)
@@ -95,30 +83,8 @@ def matrix(key: str, rows: Sequence[Sequence[float]], width: int, each: str) -> 
     return np.array(rows, dtype=float).reshape(len(rows), width)
 
 
-def path_text(path: Iterable[str | int]) -> str:
-    return "".join(f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in path).lstrip(".")
-
-
-def shown(value: Any) -> str:
-    text = json.dumps(value, ensure_ascii=False, default=str)
-    return text if len(text) <= 60 else f"{text[:57]}..."
-
-
 def _problems(schema: type[Section] | None, error: ValidationError) -> str:
-    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    lines = []
-    for problem in problems[:_MOST_PROBLEMS]:
-        where, kind = path_text(problem["loc"]), problem["type"]
-        if kind == "extra_forbidden":
-            known = schema and len(problem["loc"]) == 1 and choices(where, schema.model_fields)
-            lines.append(f"unknown key {where!r}. {known or 'Correct or remove it.'}")
-        elif kind == "missing":
-            lines.append(f"{where!r} is missing. Add it.")
-        else:
-            wanted = f"should be {_SHAPES[kind]}" if kind in _SHAPES else problem["msg"]
-            wanted = wanted.removeprefix("Value error, ").replace("Input should", "should")
-            wanted = wanted.replace(" after validation", "")
-            lines.append(f"{where or 'found'} = {shown(problem['input'])}: {wanted[0].lower()}{wanted[1:]}.")
-    if len(problems) > _MOST_PROBLEMS:
-        lines.append(f"And {len(problems) - _MOST_PROBLEMS} more.")
-    return " ".join(lines)
+    # A misspelt key also makes one missing: the cause comes first.
+    lines = sorted(explain(error, schema, wording=JsonWording()), key=lambda line: not line.startswith("unknown key"))
+    more = [f"And {len(lines) - _MOST_PROBLEMS} more."] if len(lines) > _MOST_PROBLEMS else []
+    return " ".join([*lines[:_MOST_PROBLEMS], *more])

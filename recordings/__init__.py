@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from .. import primitives  # noqa: F401  (makes the old module paths work)
 from .csv_writer import as_text, write_csv
 from .run import Column, ReadOptions, Run, RunError
 

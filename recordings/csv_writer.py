@@ -1,12 +1,14 @@
 """Writes a table as CSV, whole or not at all, with users' text kept as text in a spreadsheet."""
 
 import csv
-import os
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
+
+from ..primitives import files
 
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
@@ -28,25 +30,18 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
         raise ValueError(f"{path} is a folder. Give the name of a file to write.")
     if not path.parent.is_dir():
         raise ValueError(f"{path}: there is no folder {path.parent}. Create it first.")
-    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        return
-    for source in map(Path, inputs):
+    is_device = path.exists() and not path.is_file()
+    for source in () if is_device else map(Path, inputs):
         if source.is_dir() and source.samefile(path.parent):
             raise ValueError(f"{path} would become part of the run {source}. Write to another folder.")
         if path.exists() and source.exists() and source.samefile(path):
             raise ValueError(f"{path} is an input of this command. Write to another file.")
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with files.replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        try:
+            yield text
+        finally:
+            text.detach()
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, inputs: Iterable[Path] = ()) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from . import limits
-from .calendar_time import spelled
+from .clock.calendar_time import spelled
+from .clock.stamps import DAY_S, Floats
 from .run import Column, ReadOptions, Run, RunError
-from .stamps import DAY_S, Floats
 
 
 @dataclass(frozen=True, eq=False)

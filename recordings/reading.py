@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from . import limits
-from .channels import read_channels
-from .clock import Clock, NoClockError, UnclearClockError
-from .clock_choice import read_clock
-from .file_formats import read_tables
+from .clock.choice import read_clock
+from .clock.table_clock import Clock, NoClockError, UnclearClockError
+from .formats.detection import read_tables
 from .joining import Reading, join, share_columns
-from .row_order import in_time_order, without_foreign_rows
 from .run import ReadOptions, Run, RunError
-from .table import NotALogError, Table, choose_parts, some
+from .table.columns import read_channels
+from .table.fields import NotALogError, Table, choose_parts, some
+from .table.row_order import in_time_order, without_foreign_rows
 
 _LOG_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods", ".parquet", ".lvm", ".tdms")
 _OTHER_ENDINGS = (".json", ".toml", ".html", ".md", ".pdf", ".png", ".jpg", ".svg", ".ngc", ".tdms_index", ".bak")

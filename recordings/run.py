@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .units import comparable, fold, split_heading, unit_ending
+from .table.units import comparable, fold, split_heading, unit_ending
 
 
 class RunError(ValueError):

@@ -1,10 +1,11 @@
 """A machine that heats up, its protocol servers, and closed-loop bench runs."""
 
-from .bench import Bench, BenchResult
-from .calibration_runs import TARGETS, calibration_runs, fit_mill, record_run
-from .machine import SimulatedMill
-from .scenario import Fault, Phase, Scenario
-from .scenario_file import ScenarioError, load_scenario
+from .. import primitives  # noqa: F401  (makes the old module paths work)
+from .bench.calibration_runs import TARGETS, calibration_runs, fit_mill, record_run
+from .bench.in_process import Bench, BenchResult
+from .bench.scenario import Fault, Phase, Scenario
+from .bench.scenario_file import ScenarioError, load_scenario
+from .machine.simulated_mill import SimulatedMill
 
 __all__ = [
     "TARGETS",

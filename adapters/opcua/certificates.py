@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from ...primitives.files import write_whole
 from .settings import OpcUaSettings
 
 log = logging.getLogger(__name__)
@@ -175,13 +176,8 @@ def _load_key(path: Path) -> rsa.RSAPrivateKey:
 
 
 def _save(path: Path, content: bytes, mode: int = 0o644) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        write_whole(path, content, mode=mode)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}. Set certificate_dir to a writable folder") from None

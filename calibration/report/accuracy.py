@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import Array, Model
-from ..metrics import Score, mean_score
 from ..result import LeftOut
+from ..scoring.metrics import Score, mean_score
 from .chart import run_chart
 from .markup import Html, bar, join, name, number, table, tag
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...models import Model
 from ...recordings.csv_writer import replacing
-from ..evaluation import Evaluation
 from ..result import FitResult, LeftOut
+from ..scoring.evaluation import Evaluation
 from . import accuracy, evidence
 from .markup import Html, bullets, facts, join, name, names, number, tag
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...models import Input, Model
-from ..messages import suggestion
+from ...primitives.validation import suggestion
 from ..model_match import find_name
 
 AXIS_LETTERS = tuple("xyzabcuvw")

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ..messages import suggestion
+from ...primitives.validation import suggestion
 from ..signals import Table
 
 Kind = Literal["controller", "module"]

@@ -7,8 +7,8 @@ from prometheus_client import PROCESS_COLLECTOR, CollectorRegistry, Metric, gene
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from ..faults import TABLE
-from ..status import STATES, Board
+from ..service.status import STATES, Board
+from ..step.faults import TABLE
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Protocol
 from aiohttp import web
 from pydantic import Field, ValidationError
 
-from ...config.messages import explain
 from ...config.signals import Number, Table
-from ..cycle import Command
-from ..faults import Event
-from ..status import Board
+from ...primitives.validation import explain
+from ..service.status import Board
+from ..step.cycle import Command
+from ..step.faults import Event
 from .metrics import CONTENT_TYPE, metrics_text
 
 MAX_BODY_BYTES = 4096

@@ -15,8 +15,8 @@ from ...adapters.device import host_and_port, system_reason
 from ...adapters.secret import read_secret
 from ...config import Site
 from ...config.site import split_address
-from ..control import SOCKET_NAME, socket_address
-from ..status import Board
+from ..service.control_socket import SOCKET_NAME, socket_address
+from ..service.status import Board
 from .routes import Commands, Routes
 
 MAX_CONNECTIONS = 64  # one more pushes out the oldest, so idle clients cannot take every place

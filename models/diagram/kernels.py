@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from ...primitives.validation import choices
 from ..family import Array, ModelError
-from ..schema import choices
 
 Form = Literal["tensor", "radial"]
 

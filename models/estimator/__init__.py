@@ -1,8 +1,8 @@
 """All that needs only the model file: the model, its sensor checks, its band and what probes teach it."""
 
 from .estimator import Estimate, Estimator
-from .learning import ProbeResult
-from .safeguards import read_safeguards
+from .learning.probe_correction import ProbeResult
+from .settings import read_safeguards
 from .state import EstimatorState
 
 __all__ = ["Estimate", "Estimator", "EstimatorState", "ProbeResult", "read_safeguards"]

@@ -7,14 +7,15 @@ import numpy as np
 
 from ..family import Array, ModelError
 from ..model import Errors, Model
-from . import handover, history
-from .blame import Fault
+from . import catch_up as handover
+from . import history
 from .layout import Layout
-from .learning import ProbeResult
-from .outlook import BLEND_S, look_ahead
+from .learning.probe_correction import ProbeResult
 from .ranges import LIMITLESS
-from .sensor_checks import Watch
+from .sensors.checks import Watch
+from .sensors.fault_isolation import Fault
 from .state import STATE_VERSION, EstimatorState, Memory, Moment, from_plain, to_plain
+from .step_plan import BLEND_S, look_ahead
 
 _PROBE_STAYS_FRESH_S = 7200.0
 

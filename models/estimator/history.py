@@ -4,7 +4,7 @@ import numpy as np
 
 from ..family import Array
 from ..model import Model
-from .safeguards import MEMORY_S
+from .settings import MEMORY_S
 
 LAGS_S = np.array(MEMORY_S)[:, None]
 # The past is taken as constant over three stretches, which end this long ago.

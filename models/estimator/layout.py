@@ -4,10 +4,10 @@ import numpy as np
 
 from ..family import Array, Mask
 from ..model import Model
-from .learning import Learning
+from .learning.probe_correction import Learning
 from .ranges import level_ranges, rise_ranges
-from .safeguards import Residual, read_safeguards
-from .sensor_checks import SensorChecks, Watch
+from .sensors.checks import SensorChecks, Watch
+from .settings import Residual, read_safeguards
 
 _MOST_OVERLOAD = 4.0
 _LEFT_OUT = 2.0  # a stand-in's variance on new runs, over that on the runs it was fitted on

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..family import Array, Mask
-from .learning import Lessons
-from .sensor_checks import Watch
+from .learning.probe_correction import Lessons
+from .sensors.checks import Watch
 
 if TYPE_CHECKING:
-    from .outlook import Outlook
+    from .step_plan import Outlook
 
 STATE_VERSION = 1
 

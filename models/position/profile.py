@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
+from ...primitives.validation import choices
 from ..family import Array, Input, ModelError
 from ..model import GEOMETRIC_FAMILY
 from ..notation import Product, names_in, parse_products, product_text
-from ..schema import Interval, Section, checked, choices, inside, named_inputs
+from ..schema import Interval, Section, checked, inside, named_inputs
 from ..static import Static
 
 Table = tuple[Sequence[float], Sequence[float]]  # positions in mm, rising, and the error at each

@@ -7,10 +7,11 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
+from ...primitives.validation import choices
 from ..family import Array, Input, ModelError
 from ..model import Model, Part
 from ..model_file import MAX_ITEMS, part_to_dict, parts_from_dicts
-from ..schema import Name, Section, checked, choices, inside, named_inputs
+from ..schema import Name, Section, checked, inside, named_inputs
 from .kinematics import AXES, COMPONENTS, Kinematics
 
 

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from typing import Protocol
 
-from ..register_map import RegisterMap
+from .register_map import RegisterMap
 
 LOOPBACK = "127.0.0.1"
 

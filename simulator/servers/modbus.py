@@ -7,8 +7,8 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from ..register_map import FIRST_HOLDING
 from . import LOOPBACK, BlockServer
+from .register_map import FIRST_HOLDING
 
 _BIT_FUNCTIONS = (1, 2, 5, 15)
 _READ_INPUT_REGISTERS = 4

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from asyncua import ua
 from asyncua.server.server import Server
 
-from ..register_map import NAMESPACE, RegisterMap
 from . import LOOPBACK
+from .register_map import NAMESPACE, RegisterMap
 
 _TYPES = {
     "int16": ua.VariantType.Int16,

@@ -6,8 +6,8 @@ import logging
 from snap7.server import Server
 from snap7.type import SrvArea
 
-from ..register_map import READ_DB, WRITE_DB
 from . import LOOPBACK, BlockServer
+from .register_map import READ_DB, WRITE_DB
 
 
 class MachineServer(BlockServer):

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from thermcomp.calibration import fit
 from thermcomp.calibration.cutting import add_cutting_term
-from thermcomp.calibration.evaluation import evaluate
+from thermcomp.calibration.scoring.evaluation import evaluate
 from thermcomp.models import Input, Model, ModelError, Part, load_model, save_model
 from thermcomp.models.regression.polynomial import Polynomial
 from thermcomp.recordings import Column, Run, read_runs, write_csv

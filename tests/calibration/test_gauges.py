@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from thermcomp.calibration.gauges import clean_gauges
-from thermcomp.calibration.metrics import mean_score, score
+from thermcomp.calibration.cleaning.gauges import clean_gauges
+from thermcomp.calibration.scoring.metrics import mean_score, score
 
 TIME_S = np.arange(400) * 30.0
 

@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from thermcomp.calibration.fitters import Candidate
-from thermcomp.calibration.position import fit_position
+from thermcomp.calibration.position.fitting import fit_position
+from thermcomp.calibration.selection.candidates import Candidate
 from thermcomp.models import Input, Model, ModelError, Series, model_from_json, model_to_json
 
 from ..models.made_up_runs import errors_at, rises, rmse_um

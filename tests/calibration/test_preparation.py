@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from thermcomp.calibration import FitOptions
-from thermcomp.calibration.preparation import prepare
+from thermcomp.calibration.cleaning.preparation import prepare
 from thermcomp.models import ModelError
 from thermcomp.recordings import Column
 

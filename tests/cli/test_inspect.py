@@ -2,7 +2,7 @@ import json
 import os
 
 import pytest
-from thermcomp.cli.run_options import parse_duration
+from thermcomp.cli.options.runs import parse_duration
 
 from ..outside import thermcomp
 

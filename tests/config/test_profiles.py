@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from thermcomp.cli.init import command as init
+from thermcomp.cli.commands.init import command as init
 from thermcomp.config import load_setup, load_site, profiles, site_from_dict
 from thermcomp.config.profiles.plan import Line, Plan, PlannedAxis, axis_letter
 from thermcomp.config.scaling import length_scaling, slope_scaling

@@ -2,7 +2,7 @@ import asyncio
 from types import SimpleNamespace
 
 import pytest
-from thermcomp.daemon import clocks
+from thermcomp.daemon.devices import clocks
 
 
 async def test_cycles_keep_their_grid_and_a_missed_one_is_skipped(monkeypatch):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from thermcomp.adapters import Reading
 from thermcomp.daemon import Command
-from thermcomp.daemon.clocks import Stamp
-from thermcomp.daemon.journal import Journal, event_row
-from thermcomp.daemon.replay import replay
+from thermcomp.daemon.devices.clocks import Stamp
+from thermcomp.daemon.storage.history_rows import Journal, event_row
+from thermcomp.daemon.storage.replay import replay
 from thermcomp.models import load_model
 from thermcomp.recordings import read_run, read_runs
 from thermcomp.recordings.history import History, HistoryWriter, writer

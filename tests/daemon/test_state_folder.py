@@ -2,8 +2,8 @@ import json
 import os
 
 import pytest
-from thermcomp.daemon.clocks import Stamp
-from thermcomp.daemon.state_folder import StateFolder
+from thermcomp.daemon.devices.clocks import Stamp
+from thermcomp.daemon.storage.state_folder import StateFolder
 from thermcomp.models import model_from_json
 
 from .sites import Loop, linear_model, model_json

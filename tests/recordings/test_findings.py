@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from thermcomp.recordings import Column, Run
-from thermcomp.recordings.findings import findings, summarise
+from thermcomp.recordings.inspection.findings import findings, summarise
 
 TIME_S = np.arange(400) * 30.0
 ROW = np.arange(400)

@@ -6,7 +6,7 @@ import math
 
 import pytest
 from thermcomp.recordings import ReadOptions, read_run
-from thermcomp.recordings.calendar_time import spelled
+from thermcomp.recordings.clock.calendar_time import spelled
 from thermcomp.recordings.reading import read as read_with_facts
 
 from ..outside import shared

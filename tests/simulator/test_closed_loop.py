@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from thermcomp.simulator import Bench, SimulatedMill, load_scenario
-from thermcomp.simulator.closed_loop import compensate
-from thermcomp.simulator.register_map import PROTOCOLS
+from thermcomp.simulator.bench.closed_loop import compensate
+from thermcomp.simulator.servers.register_map import PROTOCOLS
 
 from .cases import one_sensor_model, standing
 

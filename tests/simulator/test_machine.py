@@ -3,8 +3,8 @@ import ast
 import numpy as np
 import pytest
 from thermcomp.simulator import SimulatedMill, load_scenario, record_run
-from thermcomp.simulator.deformation import sensitivity_um_per_k
-from thermcomp.simulator.mill import NETWORK, TRAVEL_MM
+from thermcomp.simulator.machine.deformation import sensitivity_um_per_k
+from thermcomp.simulator.machine.structure import NETWORK, TRAVEL_MM
 
 from ..outside import ROOT
 from .cases import HOUR, MINUTE, STILL_SHOP, standing, working

@@ -1,6 +1,6 @@
 import pytest
 from thermcomp.simulator import load_scenario
-from thermcomp.simulator.scenario_file import BUILT_IN
+from thermcomp.simulator.bench.scenario_file import BUILT_IN
 
 HEAD = 'version = 1\n[[duty]]\nlasts = "90min"\nspindle_rpm = 8000\n'
 

@@ -10,9 +10,9 @@ import time
 import pytest
 from thermcomp.config import site_from_dict
 from thermcomp.simulator import SimulatedMill
-from thermcomp.simulator.register_map import PROTOCOLS
-from thermcomp.simulator.simulation import Simulation
-from thermcomp.simulator.site_writer import site_document
+from thermcomp.simulator.servers.register_map import PROTOCOLS
+from thermcomp.simulator.servers.simulation import Simulation
+from thermcomp.simulator.servers.site_writer import site_document
 
 from ..outside import program
 from .cases import standing

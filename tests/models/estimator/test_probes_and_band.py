@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from thermcomp.calibration.evaluation import evaluate
-from thermcomp.calibration.prediction import predict
+from thermcomp.calibration.scoring.evaluation import evaluate
+from thermcomp.calibration.scoring.prediction import predict
 from thermcomp.models import Estimator
 
 from .rig import HOUR, dead, fitted, row_at, rows_of, shift, spoilt, steady, stepped, typed

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from thermcomp.calibration.prediction import predict
+from thermcomp.calibration.scoring.prediction import predict
 from thermcomp.models import Estimator, Input, Model, ModelError, Part
 from thermcomp.models.model import Along
 from thermcomp.models.regression.polynomial import Polynomial

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from thermcomp.calibration import fit
-from thermcomp.calibration.evaluation import evaluate
+from thermcomp.calibration.scoring.evaluation import evaluate
 from thermcomp.models import Input, Model, ModelError, Part, Series, model_from_json, model_to_json
 from thermcomp.models.heat_sources import identification
 from thermcomp.models.heat_sources.sources import HeatSources

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from thermcomp.calibration.fitters import Candidate
-from thermcomp.calibration.position import fit_position
+from thermcomp.calibration.position.fitting import fit_position
+from thermcomp.calibration.selection.candidates import Candidate
 from thermcomp.models import Input, Model, Part, Series, model_from_json, model_to_json, volumetric_model
 from thermcomp.simulator import Bench, SimulatedMill, load_scenario
-from thermcomp.simulator.deformation import TOOL_LENGTH_MM
-from thermcomp.simulator.mill import TRAVEL_MM
+from thermcomp.simulator.machine.deformation import TOOL_LENGTH_MM
+from thermcomp.simulator.machine.structure import TRAVEL_MM
 
 POSITIONS = ("x_mm", "y_mm", "z_mm")
 FIT = Candidate("regression", {}).fit

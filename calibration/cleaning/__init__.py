@@ -1,0 +1,1 @@
+"""From runs as they were logged to series that can be fitted."""

@@ -1,0 +1,1 @@
+"""A model over recorded runs: predict, evaluate, and the metrics."""

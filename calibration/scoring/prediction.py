@@ -1,0 +1,188 @@
+"""A model over a recorded run, row by row through the estimator that the daemon runs."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models import Array, Estimator, Input, Model, ProbeResult
+from ...recordings import Run, RunError
+
+BRIDGE_S = 5.0
+BRIDGE_SAMPLES = 3.5  # a log that is sampled slowly may lack three readings in a row
+POSSIBLE_DEGC = (-60.0, 400.0)  # beyond this a logger is giving its code for a broken wire
+_LOAD_FACTORS = {("W", "kW"): 1e-3, ("kW", "W"): 1e3, ("mA", "A"): 1e-3, ("A", "mA"): 1e3}
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A stretch of a run in which an input was not used. Times count from the run's first row."""
+
+    input: str
+    reason: str  # the last one given in `Estimate.unused`
+    start_s: float
+    end_s: float | None  # None if it lasts to the end
+
+    def __str__(self) -> str:
+        until = "the end" if self.end_s is None else f"{self.end_s / 60:.1f} min"
+        return f"{self.input}: {self.reason}; not used from {self.start_s / 60:.1f} min to {until}"
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The error, tool against workpiece, for each row. The offset that cancels it is its negative."""
+
+    name: str
+    targets: tuple[str, ...]
+    time_s: Array
+    error_um: Array  # (rows, targets); keeps its last value where the daemon would hold
+    band_um: Array  # (rows, targets): half the width of the 90 % band, NaN if there is none
+    held_rows: int
+    outages: tuple[Outage, ...]
+    out_of_range_rows: dict[str, int]  # by input
+    probes: tuple[ProbeResult, ...]
+
+    def __getitem__(self, target: str) -> Array:
+        return self.error_um[:, self.targets.index(target)]
+
+    @property
+    def warnings(self) -> list[str]:
+        lines = [str(outage) for outage in self.outages[:10]]
+        if len(self.outages) > 10:
+            lines.append(f"inputs were left out {len(self.outages) - 10} more times")
+        if self.held_rows:
+            lines.append(f"too much is missing in {self.held_rows} rows; they repeat the last prediction")
+        if self.out_of_range_rows:
+            inputs = ", ".join(f"{name} ({rows} rows)" for name, rows in self.out_of_range_rows.items())
+            lines.append(f"beyond what the model was fitted on: {inputs}")
+        if rejected := sum(not probe.accepted for probe in self.probes):
+            lines.append(f"{rejected} of {len(self.probes)} probe measurements were rejected as implausible")
+        return lines
+
+
+def predict(
+    model: Model,
+    run: Run,
+    *,
+    probes_um: Array | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Prediction:
+    """Reads the model's inputs and no other column. The reference is the first row that has enough of them.
+
+    `probes_um`, (rows, targets) with NaN for none, are told to the estimator after their row is predicted.
+    `progress` is called with the number of rows done since the last call.
+    """
+    values = input_values(model, run)
+    estimator = Estimator(model)
+    first = _reference_row(estimator, values, run)
+    time_s = (run.time_s - run.time_s[0]).tolist()
+    error_um = np.full((len(values), len(model.targets)), np.nan)
+    band_um = error_um.copy()
+    told = set() if probes_um is None else set(np.flatnonzero(np.isfinite(probes_um).any(axis=1)).tolist())
+    outages: list[Outage] = []
+    since: dict[str, tuple[str, float]] = {}
+    beyond: Counter[str] = Counter()
+    probes: list[ProbeResult] = []
+
+    state = estimator.start(values[first])
+    unused = {}
+    for row in range(first, len(values)):
+        state, estimate = estimator.step(state, values[row], time_s[row] - time_s[max(row - 1, first)])
+        error_um[row], band_um[row] = estimate.error_um, estimate.band_um
+        if estimate.unused != unused:
+            unused = estimate.unused
+            for name in [name for name in since if name not in unused]:
+                outages.append(Outage(name, *since.pop(name), time_s[row]))
+            since = {name: (why, since[name][1] if name in since else time_s[row]) for name, why in unused.items()}
+        if estimate.out_of_range:
+            beyond.update(estimate.out_of_range)
+        if probes_um is not None and row in told:
+            state, results = estimator.probe(state, probes_um[row])
+            probes += results
+        if progress and row % 1000 == 999:
+            progress(1000)
+
+    outages += [Outage(name, reason, start_s, None) for name, (reason, start_s) in since.items()]
+    held = ~np.isfinite(error_um)
+    return Prediction(
+        name=run.name,
+        targets=model.targets,
+        time_s=run.time_s,
+        error_um=np.nan_to_num(np.take_along_axis(error_um, _latest(~held), axis=0), posinf=0, neginf=0),
+        band_um=band_um,
+        held_rows=int(held.any(axis=1).sum()),
+        outages=tuple(sorted(outages, key=lambda outage: outage.start_s)),
+        out_of_range_rows=dict(beyond),
+        probes=tuple(probes),
+    )
+
+
+def input_values(model: Model, run: Run) -> Array:
+    """(rows, inputs) in the model's units, with short gaps bridged by the last good value."""
+    if missing := [item.name for item in model.inputs if run.find(item.name) is None]:
+        raise RunError(
+            f"{run.name}: the model needs {', '.join(map(repr, missing))}, and the run has no such column. "
+            f"It has: {', '.join(column.name for column in run.columns)}. "
+            "Rename the column, or fit a model without it (--ignore)."
+        )
+    values = np.empty((len(run.time_s), len(model.inputs)))
+    for index, item in enumerate(model.inputs):
+        values[:, index] = _bridged(run.time_s, in_model_unit(item, run))
+    return values
+
+
+def in_model_unit(item: Input, run: Run) -> Array:
+    column = run.column(item.name)
+    if item.kind == "position" and column.unit in ("", "mm", "um"):
+        return run.positions_mm(item.name)
+    if item.kind == "temperature" and column.unit in ("", "degC", item.unit):
+        low, high = POSSIBLE_DEGC
+        if item.range:
+            low, high = min(low, item.range[0]), max(high, 2 * item.range[1])
+        return np.where((column.values >= low) & (column.values <= high), column.values, np.nan)
+    if item.kind == "load" and (column.unit == item.unit or not column.unit or not item.unit):
+        return column.values
+    if item.kind == "load" and (column.unit, item.unit) in _LOAD_FACTORS:
+        return column.values * _LOAD_FACTORS[column.unit, item.unit]
+    raise RunError(
+        f"{run.name}: {column.name!r} is in {column.unit}, and the model expects a {item.kind} in "
+        f"{item.unit or 'another unit'}. If the log names the wrong unit, overrule it with --column-unit."
+    )
+
+
+def _latest(known: np.ndarray) -> np.ndarray:
+    """For each cell of (rows, columns), the last row up to it that is known; 0 if there is none."""
+    return np.maximum.accumulate(known * np.arange(len(known))[:, None], axis=0)
+
+
+def _bridged(time_s: Array, readings: Array) -> Array:
+    known = np.isfinite(readings)
+    if known.all():
+        return readings
+    # Whichever is slower, the run's rows just now or this column's own clock, says what is brief.
+    own_s = np.diff(time_s[known])
+    period_s = float(np.median(own_s)) if len(own_s) > 2 else 0.0
+    latest = _latest(known[:, None])[:, 0]
+    age_s = time_s - time_s[latest]
+    rows = np.arange(len(known)) - latest
+    usual_s = float(np.percentile(np.diff(time_s), 95)) if len(time_s) > 1 else 0.0
+    brief = age_s <= np.maximum(BRIDGE_S, BRIDGE_SAMPLES * period_s)
+    brief |= (rows <= BRIDGE_SAMPLES) & (age_s <= BRIDGE_SAMPLES * usual_s)
+    return np.where(brief & known[latest], readings[latest], np.nan)
+
+
+def _reference_row(estimator: Estimator, values: Array, run: Run) -> int:
+    """The first row that the estimator can start from, or a complete one if that comes right after."""
+    known = np.isfinite(values)
+    complete = known[:4].all(axis=1)
+    if complete.any():
+        return int(complete.argmax())
+    changes = np.flatnonzero(np.diff(known, axis=0, prepend=~known[:1]).any(axis=1))
+    for row in changes.tolist():
+        if estimator.can_start(values[row]):
+            return row
+    inputs = estimator.model.inputs
+    names = [item.name for item, seen in zip(inputs, known.T, strict=True) if not seen.any()]
+    cause = f"has no valid value of {', '.join(names)}" if names else "has no row with enough valid inputs"
+    raise RunError(f"{run.name} {cause}, and the model cannot do without. See how it is read: thermcomp inspect.")

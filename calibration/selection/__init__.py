@@ -1,0 +1,1 @@
+"""Candidates, folds, their comparison, and the ranking of sensors."""

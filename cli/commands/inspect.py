@@ -1,0 +1,115 @@
+"""`thermcomp inspect`: how a log is read, and what looks wrong in it."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..options.runs import reads_runs
+
+if TYPE_CHECKING:
+    from ...recordings import ReadOptions
+    from ...recordings.joining import Reading
+
+
+@reads_runs
+def command(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A log, or a folder of files from one test.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the columns: .png, .svg or .pdf.")] = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Show how a log is read, and what looks wrong in it."""
+    from ...recordings import RunError
+    from ...recordings.reading import read
+
+    readings = read(run, options, lenient=True)
+    first, *others = map(_described, readings)
+    if as_json:
+        print(json.dumps({"version": 1, **first, "other_runs": others}, indent=2, allow_nan=False))
+    else:
+        text = "\n\n".join(map(_as_text, (first, *others)))
+        # A name from a file must not steer the terminal.
+        print("".join(sign if sign.isprintable() or sign == "\n" else "?" for sign in text))
+    if plot is not None:
+        _draw(readings, plot, run)
+    if error := readings[0].clock_error:
+        raise RunError(error)
+
+
+def _described(reading: "Reading") -> dict[str, Any]:
+    import numpy as np
+
+    from ...recordings.clock.calendar_time import spelled
+    from ...recordings.inspection.findings import findings, summarise
+
+    run, timed = reading.run, reading.clock_error is None
+    start_s = None if reading.calendar_s is None else reading.calendar_s + run.time_s[0]
+    starts = [] if start_s is None else [spelled(start_s + shift) for shift in (0, *reading.other_shifts_s)]
+    return {
+        "name": run.name,
+        "rows": len(run.time_s),
+        "duration_s": round(float(run.time_s[-1] - run.time_s[0]), 9) if timed else None,
+        "period_s": round(float(np.median(np.diff(run.time_s))), 9) if timed and len(run.time_s) > 1 else None,
+        "start": starts[0] if starts else None,
+        "other_starts": starts[1:],
+        "read_as": [{"file": source, **facts} for source, facts in reading.facts.items()],
+        "columns": [asdict(summarise(column)) for column in run.columns],
+        "left_out": [{"name": name, "reason": why} for name, why in reading.left_out.items()],
+        "notes": list(run.notes),
+        "findings": findings(run, timed=timed),
+        "error": reading.clock_error,
+    }
+
+
+def _as_text(run: dict[str, Any]) -> str:
+    from ...recordings.inspection.findings import duration
+
+    summary = f"{run['name']}: {run['rows']:,} rows, {len(run['columns'])} columns"
+    if run["period_s"] is not None:
+        summary += f", {duration(run['duration_s'])}, a row every {duration(run['period_s'])}"
+    lines = [summary]
+    for facts in run["read_as"][:20]:
+        lines += [facts["file"]] if len(run["read_as"]) > 1 else []
+        lines += [f"  {key:<11}{value}" for key, value in facts.items() if key != "file"]
+    if run["start"]:
+        doubt = "".join(f" or {start}" for start in run["other_starts"])
+        lines.append(f"  {'start':<11}{run['start']}{doubt and doubt + ' (--date-order; the run is the same)'}")
+    lines += ["", *_column_table(run["columns"])]
+    for title, items in (("Notes", run["notes"]), ("Looks wrong", run["findings"])):
+        lines += ["", title, *(f"  {item}" for item in items)] if items else []
+    return "\n".join(lines)
+
+
+def _column_table(columns: list[dict[str, Any]]) -> list[str]:
+    from rich.cells import cell_len
+
+    rows = [["column", "unit", "first", "min", "max", "missing", "longest gap"]]
+    for column in columns:
+        figures = ["-" if column[key] is None else f"{column[key]:.7g}" for key in ("first", "minimum", "maximum")]
+        gap = f"{column['longest_gap_rows']:,} rows" if column["missing"] else "-"
+        rows.append([column["name"], column["unit"] or "-", *figures, f"{column['missing']:,}", gap])
+    widths = [max(map(cell_len, cells)) for cells in zip(*rows, strict=True)]
+
+    def padded(cell: str, place: int) -> str:
+        room = " " * (widths[place] - cell_len(cell))
+        return cell + room if place < 2 else room + cell
+
+    return ["  ".join(padded(cell, place) for place, cell in enumerate(row)) for row in rows]
+
+
+def _draw(readings: list["Reading"], path: Path, source: Path) -> None:
+    from ...recordings.csv_writer import replacing
+    from ...recordings.inspection.plot import FORMATS, plot_run
+
+    if (file_format := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise ValueError(f"--plot {path}: end the name in .png, .svg or .pdf.")
+    picture = plot_run(readings[0].run, file_format, timed=readings[0].clock_error is None)
+    with replacing(path, [] if source.is_dir() else [source]) as file:
+        file.buffer.write(picture)
+    rest = " Give --sheet to draw another." if len(readings) > 1 else ""
+    print(f"Drew {readings[0].run.name} in {path}.{rest}", file=sys.stderr)

@@ -1,8 +1,0 @@
-"""`thermcomp pause`: a command to the running daemon."""
-
-from .site_options import DEFAULT_SITE, SiteFile, send_command
-
-
-def command(site: SiteFile = DEFAULT_SITE) -> None:
-    """Hold the offsets where they are, across restarts too, until resumed."""
-    send_command(site, "pause")

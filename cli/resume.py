@@ -1,8 +1,0 @@
-"""`thermcomp resume`: a command to the running daemon."""
-
-from .site_options import DEFAULT_SITE, SiteFile, send_command
-
-
-def command(site: SiteFile = DEFAULT_SITE) -> None:
-    """End a pause. The offsets ramp to what the model asks for."""
-    send_command(site, "resume")

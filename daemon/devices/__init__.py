@@ -1,0 +1,1 @@
+"""Polling the devices, their raw numbers as signals, and the clocks."""

@@ -1,0 +1,1 @@
+"""The loop around the step, and all that it tells: status, log, MQTT and systemd."""

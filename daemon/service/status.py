@@ -1,0 +1,174 @@
+"""What the daemon shows of itself: one JSON document for the page, the terminal, MQTT and the metrics."""
+
+import json
+import time
+from collections import deque
+from collections.abc import Mapping
+from math import isfinite, nan, sqrt
+from typing import Any, NamedTuple
+
+from ...config import Site
+from ...recordings.history import EventRow
+from ..devices.clocks import Stamp
+from ..step.compensator import Compensator
+from ..step.cycle import Outputs, State
+from ..step.faults import FAULTS, Conditions, Event
+
+STATES = ("starting", "compensating", "degraded", "holding", "shadow")
+TREND_STEP_S = 30.0
+TREND_POINTS = 960  # eight hours
+
+# The operator reads the first fault, so causes come before their effects.
+_CAUSES_FIRST = ("axis_beyond_limit", "axis_overwritten", "paused", "device_lost", "input_lost", "sensor_lying")
+_ORDER = (*_CAUSES_FIRST, *sorted(FAULTS, key=lambda code: ["alarm", "warning", "info"].index(FAULTS[code].level)))
+
+
+class Snapshot(NamedTuple):
+    """One finished cycle. Immutable, so other threads may read it."""
+
+    compensator: Compensator
+    state: State
+    outputs: Outputs
+    now: Stamp
+    conditions: Conditions  # the service's own
+    devices: Mapping[str, str | None]
+    cycles: int
+    late_cycles: int
+    busy_s: float  # from first read to last write, summed over all cycles
+    finished_s: float  # by time.monotonic
+
+    @property
+    def word(self) -> str:
+        return "shadow" if self.compensator.rules.shadow else self.outputs.mode
+
+
+class Board:
+    """The cycle writes, and the web thread reads."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.snapshot: Snapshot | None = None
+        self.events: deque[EventRow] = deque(maxlen=50)
+        self.probes: deque[EventRow] = deque(maxlen=24)
+        self.event_counts: dict[str, int] = {}
+        self.trend: deque[str] = deque(maxlen=TREND_POINTS)  # JSON already: a request only has to join it
+        self._trend_at_s = -TREND_STEP_S
+
+    def add_event(self, row: EventRow) -> None:
+        (self.probes if row.code in ("probe", "probe_rejected") else self.events).append(row)
+
+    def add_point(self, utc_s: float, axes_um: Mapping[str, list[float]]) -> None:
+        """Error, band and applied offset, by axis."""
+        self.trend.append(json.dumps([round(utc_s, 1), {k: [_number(um, 2) for um in v] for k, v in axes_um.items()}]))
+
+    def show(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        if snapshot.now.time_s - self._trend_at_s >= TREND_STEP_S and snapshot.state.running:
+            self._trend_at_s = snapshot.now.time_s
+            keys = ("error_um", "band_um", "applied_um")
+            axes_um = {name: [axis[key] for key in keys] for name, axis in axes_of(snapshot).items()}
+            self.add_point(snapshot.now.utc_s, axes_um)
+
+    def status(self) -> dict[str, Any]:
+        snapshot, site = self.snapshot, self.site
+        head = {"version": 1, "name": site.name, "cycle_s": site.cycle_s, "simulated": site.clock is not None}
+        if snapshot is None:
+            empty = {"faults": [], "axes": {}, "inputs": {}, "devices": {}, "events": [], "probes": []}
+            return {**head, "state": "starting", "stalled": False, "healthy": True, **empty}
+        state, outputs, compensator = snapshot.state, snapshot.outputs, snapshot.compensator
+        conditions = sorted({**state.conditions, **snapshot.conditions}.items(), key=lambda c: _ORDER.index(c[0][0]))
+        # Simulated time may be paced to anything, so it cannot be overdue.
+        stalled = not site.clock and time.monotonic() - snapshot.finished_s > max(5.0, 3 * site.cycle_s)
+        return {
+            **head,
+            "state": snapshot.word,
+            "mode": outputs.mode,
+            "stalled": stalled,
+            "healthy": not stalled and (outputs.valid or not (state.running or state.conditions)),
+            "utc_s": snapshot.now.utc_s,
+            "valid": outputs.valid,
+            "heartbeat": outputs.heartbeat,
+            "probe_now": outputs.probe_now,
+            "cycles": snapshot.cycles,
+            "late_cycles": snapshot.late_cycles,
+            "model": compensator.active.digest,
+            "faults": [_fault(Event(*key, detail)) for key, detail in conditions],
+            "axes": axes_of(snapshot),
+            "inputs": _inputs(snapshot),
+            "devices": {
+                name: {"protocol": site.devices[name].protocol, "up": problem is None, "problem": problem}
+                for name, problem in snapshot.devices.items()
+            },
+            "candidate": _candidate(snapshot),
+            "probes": [row._asdict() for row in list(self.probes)],
+            "events": [row._asdict() for row in list(self.events)],
+        }
+
+
+def _number(value: float | None, digits: int = 4) -> float | None:
+    return round(value, digits) + 0.0 if value is not None and isfinite(value) else None
+
+
+def _fault(event: Event) -> dict[str, str]:
+    fault = FAULTS[event.code]
+    words = {"cause": event.cause, "reaction": fault.reaction, "remedy": fault.remedy}
+    return {"code": event.code, "subject": event.subject, "level": fault.level, **words}
+
+
+def axes_of(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+    """In shadow, `offset_um` is what would have been written."""
+    link, outputs = snapshot.compensator.active, snapshot.outputs
+    rows = zip(
+        snapshot.compensator.rules.channels,
+        snapshot.state.channels,
+        link.errors_um(outputs.estimate),
+        link.bands_um(outputs.estimate),
+        outputs.requested_um,
+        strict=True,
+    )
+    return {
+        rule.name: {
+            "cancels": rule.target,
+            "error_um": _number(error_um),
+            "band_um": _number(band_um),
+            "requested_um": _number(requested_um),
+            "offset_um": _number(channel.written_um if snapshot.state.writing else nan),
+            "applied_um": _number(
+                nan if channel.unread_s > snapshot.compensator.rules.bridge_s else channel.applied_um
+            ),
+            "limit_um": rule.limit_um,
+        }
+        for rule, channel, error_um, band_um, requested_um in rows
+    }
+
+
+def _inputs(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+    rules, conditions = snapshot.compensator.rules, snapshot.state.conditions
+    inputs = {}
+    for rule, item in zip(rules.inputs, snapshot.state.inputs, strict=True):
+        value = item.usable(rules.bridge_s)
+        health = conditions.get(("sensor_lying", rule.name), "good")
+        if item.problem:
+            health = "bridged" if isfinite(value) else "lost"
+        inputs[rule.name] = {
+            "value": _number(value),
+            "unit": rule.unit,
+            "age_s": _number(item.age_s if isfinite(item.good) else nan, 2),
+            "health": health,
+            "problem": item.problem,
+        }
+    return inputs
+
+
+def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
+    if (rival := snapshot.compensator.rival) is None:
+        return None
+    axes = {
+        axis: {
+            "probes": score.probes,
+            "active_rmse_um": _number(sqrt(score.active_um2 / score.probes)),
+            "candidate_rmse_um": _number(sqrt(score.candidate_um2 / score.probes)),
+        }
+        for axis, score in snapshot.state.memory.scores.items()
+    }
+    return {"model": rival.digest, "running": snapshot.state.candidate is not None, "axes": axes}

@@ -1,0 +1,1 @@
+"""The state folder and its format, and the history: its rows, replay and explain."""

@@ -1,0 +1,124 @@
+"""Cycles as rows of the history, and back again without loss, so that replay is exact."""
+
+import json
+import struct
+from dataclasses import asdict
+from math import isfinite, nan
+from typing import Any
+
+from ...adapters import Reading
+from ...recordings.history import CycleRow, EventRow, HistoryWriter, Stretch
+from ..devices.clocks import Stamp
+from ..step.compensator import Compensator
+from ..step.cycle import Command, Outputs, Readings, State
+from ..step.faults import Event
+from ..step.rules import Rules
+from .state_format import state_to_dict
+
+_ROLES = ("requested", "written", "readback", "error", "band")
+_STRETCH_CYCLES = 3600
+
+
+def columns_of(rules: Rules) -> list[tuple[str, str, str]]:
+    return [
+        *(("input", rule.name, rule.unit) for rule in rules.inputs),
+        *((role, rule.name, "um") for rule in rules.channels for role in _ROLES),
+        *(("measured", target, "um") for target in dict.fromkeys(rule.target for rule in rules.channels)),
+    ]
+
+
+def event_row(event: Event, utc_s: float) -> EventRow:
+    return EventRow(utc_s, event.level, event.code, event.subject, event.cleared, event.message)
+
+
+def cycle_row(compensator: Compensator, readings: Readings, state: State, outputs: Outputs, now: Stamp) -> CycleRow:
+    """An input's number is NaN where it was rejected; what was read instead goes in the extras."""
+    rules, link = compensator.rules, compensator.active
+    numbers = [nan if item.problem else item.good for item in state.inputs]
+    bands_um = link.bands_um(outputs.estimate)
+    for index, error_um in enumerate(link.errors_um(outputs.estimate)):
+        name = rules.channels[index].name
+        written_um, applied_um = outputs.offsets_um.get(name, nan), readings.applied_um.get(name, nan)
+        numbers += (outputs.requested_um[index], written_um, applied_um, error_um, bands_um[index])
+    numbers += [outputs.measured_um.get(target, nan) for target in dict.fromkeys(r.target for r in rules.channels)]
+    unusual = {
+        "inputs": {
+            rule.name: readings.inputs.get(rule.name)
+            for rule, item in zip(rules.inputs, state.inputs, strict=True)
+            if item.problem or item.age_s
+        },
+        "disabled": readings.disabled,
+        "unconfirmed": readings.unconfirmed,
+        "counters": readings.counters,
+        "probe_um": readings.probe_um,
+        "commands": readings.commands,
+        "new_datum": outputs.measured_um and not any(event.code == "probe" for event in outputs.events),
+    }
+    extras = {key: value for key, value in unusual.items() if value}
+    packed = struct.pack(f"<{len(numbers)}d", *numbers)
+    return CycleRow(now.utc_s, now.time_s, outputs.mode, packed, json.dumps(extras) if extras else None)
+
+
+def readings_of(rules: Rules, row: CycleRow) -> tuple[Readings, dict[str, float]]:
+    """What the step was given, and the offsets that it wrote."""
+    numbers = struct.unpack(f"<{len(row.numbers) // 8}d", row.numbers)
+    extras: dict[str, Any] = json.loads(row.extras or "{}")
+    inputs = {rule.name: Reading(value) for rule, value in zip(rules.inputs, numbers, strict=False)}
+    for name, reading in extras.get("inputs", {}).items():
+        inputs[name] = Reading(*reading) if reading else Reading.bad("no answer")
+
+    def by_channel(role: str) -> dict[str, float]:
+        values = numbers[len(rules.inputs) + _ROLES.index(role) :: len(_ROLES)]
+        return {rule.name: value for rule, value in zip(rules.channels, values, strict=False) if isfinite(value)}
+
+    readings = Readings(
+        inputs,
+        by_channel("readback"),
+        tuple(extras.get("disabled", ())),
+        extras.get("unconfirmed", {}),
+        extras.get("counters", {}),
+        extras.get("probe_um", {}),
+        tuple(Command(*command) for command in extras.get("commands", ())),
+    )
+    return readings, by_channel("written")
+
+
+class Journal:
+    """Feeds the history, and begins a new stretch whenever the last could not be replayed on."""
+
+    def __init__(self, writer: HistoryWriter) -> None:
+        self.writer = writer
+        self._compensator: Compensator | None = None
+        self._cycles_left = 0
+        self._dropped = False
+
+    @property
+    def problem(self) -> str | None:
+        return self.writer.problem or ("the disk does not keep up" if self._dropped else None)
+
+    def add_cycle(
+        self, compensator: Compensator, before: State, readings: Readings, state: State, outputs: Outputs, now: Stamp
+    ) -> None:
+        if self.writer.full:
+            self._dropped = True
+            return
+        row = cycle_row(compensator, readings, state, outputs, now)
+        if compensator is not self._compensator:
+            self._begin("reload" if self._compensator else "start", compensator, before)
+        elif self._dropped or self._cycles_left <= 0:
+            self._begin("gap" if self._dropped else "routine", compensator, before)
+        self._cycles_left -= 1
+        self.writer.add(row)
+
+    def _begin(self, cause: str, compensator: Compensator, state: State) -> None:
+        active, rival = compensator.active, compensator.rival
+        columns = columns_of(compensator.rules)
+        checkpoint = {"rules": asdict(compensator.rules), "state": state_to_dict(compensator, state)}
+        stretch = Stretch(cause, active.digest, rival and rival.digest, columns, checkpoint)
+        self.writer.add((stretch, {link.digest: link.text for link in (active, rival) if link}))
+        self._compensator, self._dropped = compensator, False
+        # Room is made a stretch at a time, so one has to be small beside the whole.
+        self._cycles_left = int(min(_STRETCH_CYCLES, max(20, self.writer.max_bytes / 50 / (8 * len(columns) + 200))))
+
+    def restart_stretch(self) -> None:
+        self._dropped = True

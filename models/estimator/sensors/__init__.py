@@ -1,0 +1,1 @@
+"""The checks that find a faulty sensor, and its stand-in."""

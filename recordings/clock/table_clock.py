@@ -1,0 +1,75 @@
+"""A table's clock, and what its columns have in common whichever way they give the time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ..run import ReadOptions, RunError
+from ..table.cell_numbers import to_numbers
+from ..table.cells import STAMP, kind
+from ..table.fields import Field, NotALogError, Table
+from ..table.units import SECONDS, known_unit
+from .calendar_time import CalendarTime
+from .names import split_clock_heading
+from .stamps import Floats
+
+
+class UnclearClockError(RunError):
+    """The table is read, but a flag must say what its clock means."""
+
+
+class NoClockError(UnclearClockError, NotALogError):
+    """No column is a clock."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    time_s: Floats  # NaN where a row has no time
+    fields: list[Field]  # the columns that it is made of
+    description: str
+    counts: Literal["elapsed", "time of day", "calendar"] = "elapsed"
+    calendar_offset_s: float | None = None  # added to `time_s`, it gives seconds since 1970
+    other_shifts_s: tuple[float, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def holds_stamps(cells: pl.Series) -> bool:
+    if cells.dtype != pl.String:
+        return cells.dtype.is_temporal()
+    sample = [kind(cell) for cell in cells.drop_nulls().head(9) if cell.strip()]
+    return 2 * sample.count(STAMP) > len(sample)
+
+
+def numbers_in(table: Table, field: Field, options: ReadOptions) -> Floats:
+    try:
+        values = to_numbers(field.cells, options.decimal, table.decimal).values
+    except RunError as error:
+        raise RunError(f"column {field.heading.text!r}: {error}") from None
+    return np.where(np.abs(values) < 1e19, values, np.nan)
+
+
+def time_unit_of(field: Field) -> str | None:
+    in_cells = to_numbers(field.cells.head(5), "point", None).unit
+    units = (split_clock_heading(field.heading.text)[1], known_unit(field.heading.unit), known_unit(in_cells))
+    return next((unit.name for unit in units if unit and unit.name in SECONDS), None)
+
+
+def is_fraction_of_second(table: Table, field: Field, options: ReadOptions) -> bool:
+    """Some loggers give whole seconds, and the rest in the next column."""
+    at, unit = table.fields.index(field), time_unit_of(field)
+    if not (at and unit in ("ms", "s", "us") and holds_stamps(table.fields[at - 1].cells)):
+        return False
+    bare = not split_clock_heading(field.heading.text)[0] or known_unit(field.heading.text) is not None
+    return bare and not (numbers_in(table, field, options) * SECONDS[unit] >= 1).any()
+
+
+def on_calendar(time: CalendarTime, fields: list[Field], what: str) -> Clock:
+    return Clock(
+        time.since_1970_s, fields, f"{titles_of(fields)}, {what}", "calendar", 0.0, time.other_shifts_s, time.notes
+    )
+
+
+def titles_of(fields: list[Field]) -> str:
+    return " and ".join(repr(field.heading.text) if field.heading.text else "an unnamed column" for field in fields)

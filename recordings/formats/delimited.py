@@ -1,0 +1,130 @@
+"""CSV, TSV and other text tables: finds the separator and the header."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+from .. import limits
+from ..run import ReadOptions, RunError
+from ..table.cells import NUMBER, TEXT, decimal_signs, kind
+from ..table.fields import Field, NotALogError, Table
+from ..table.headings import read_headings, read_preamble
+from ..table.layout import Layout, Rows, find_layout
+from .text_rows import SAMPLE_ROWS, filled_width, has_values, read_body, split_lines, usual_width
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
+_FIRST_LOOK_LINES = 200
+_HEAD_BYTES = 2 * limits.LINE_BYTES
+
+
+class _Dialect(NamedTuple):
+    separator: str
+    rows: Rows  # the file's first lines, split at it
+    layout: Layout
+
+
+def read_delimited(data: bytes, options: ReadOptions) -> Table:
+    """`data` is UTF-8."""
+    if data.isspace() or not data:
+        raise NotALogError("the file is empty. Check that the export finished.")
+    separator, rows, layout = _find_dialect(_head_lines(data), options)
+    sample = [row for row in rows[layout.start : layout.start + SAMPLE_ROWS] if has_values(row)]
+    width = max(usual_width(sample), len(layout.shape))
+    header_width = max((len(rows[i]) for i in layout.header), default=width)
+    headings, where = read_headings(rows, layout, max(width, header_width), bool(options.header_line))
+    if NUMBER in layout.shape[header_width:]:
+        _refuse_unnamed_numbers(separator, sample, header_width, layout)
+    width = max(width, filled_width([heading.text for heading in headings]))
+
+    cells = [cell for row in sample for cell in row]
+    signs = decimal_signs(cells)
+    if not signs and separator == ";" and any("," in cell and kind(cell) == NUMBER for cell in cells):
+        signs = {"comma"}  # which is why the cells have semicolons between them
+    table = read_body(data, separator, layout.start, width, sample, typed="comma" not in (*signs, options.decimal))
+    table.fields = [Field(heading, field.cells) for heading, field in zip(headings, table.fields, strict=False)]
+    table.decimal = signs.pop() if len(signs) == 1 else None
+    table.facts |= {
+        "format": "text",
+        "separator": next((name for name, sign in SEPARATORS.items() if sign == separator), separator),
+        "decimal": options.decimal or table.decimal or "point",
+        "header": where,
+    }
+    read_preamble(rows[: layout.start], table)
+    return table
+
+
+def _refuse_unnamed_numbers(separator: str, sample: Rows, named: int, layout: Layout) -> None:
+    if separator == "," and not any("." in cell and kind(cell) == NUMBER for row in sample for cell in row):
+        cause = "Decimal commas may be mixed with commas between cells: export with semicolons or points."
+    else:
+        cause = "Name every column, or give --separator or --header-line."
+    raise RunError(f"line {layout.start + 1} has {len(layout.shape)} cells, but the header names {named}. {cause}")
+
+
+def _head_lines(data: bytes) -> list[str]:
+    lines = data[:_HEAD_BYTES].split(b"\n", limits.LINES_ABOVE_DATA + SAMPLE_ROWS)
+    if (longest := max(map(len, lines[: limits.LINES_ABOVE_DATA]))) > limits.COLUMNS:
+        widest = max(lines[: limits.LINES_ABOVE_DATA], key=len)
+        limits.check(longest, limits.LINE_BYTES, "or more bytes in one line", "Export fewer columns.")
+        bare = re.sub(rb'"[^"]*"', b"", widest)
+        between = bare.count(b"\t") or bare.count(b";") or bare.count(b",") or len(bare.split()) - 1
+        limits.check(between + 1, limits.COLUMNS, "columns")
+    if len(data) > _HEAD_BYTES or len(lines) > limits.LINES_ABOVE_DATA + SAMPLE_ROWS:
+        lines.pop()
+    return [line.decode(errors="replace").rstrip("\r") for line in lines]
+
+
+def _spaced_header(line: str, width: int) -> list[str] | None:
+    """Between spaces, a name may itself hold a space, and its unit may stand apart from it."""
+    line = line.strip().lstrip("#% ")
+    for pattern in (r"\s+", r"\s{2,}|\t", r"\s+(?![(\[])"):
+        if len(cells := re.split(pattern, line)) == width and '"' not in line:
+            return cells
+    return None
+
+
+def _find_dialect(lines: list[str], options: ReadOptions) -> _Dialect:
+    separators = list(SEPARATORS.values())
+    if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;]*', lines[0]):  # Excel's hint
+        separators, lines = [declared[1]], ["", *lines[1:]]
+    if options.separator is not None:
+        separators = [SEPARATORS.get(options.separator, options.separator.replace("\\t", "\t"))]
+    if len(separators[0].encode()) != 1 or separators[0] in '"\r\n':
+        raise RunError(f"--separator {separators[0]!r} must be one sign, or one of {', '.join(SEPARATORS)}.")
+    # Most logs show their shape in the first lines. Only a long preamble needs a look at them all.
+    dialect = None
+    if len(lines) > _FIRST_LOOK_LINES:
+        with suppress(RunError):
+            dialect = _best_dialect(lines[:_FIRST_LOOK_LINES], separators, options)
+    if dialect is None or not dialect.layout.is_sure(_FIRST_LOOK_LINES):
+        dialect = _best_dialect(lines, separators, options)
+    separator, rows, layout = dialect
+    if separator == " ":
+        for index in layout.header:
+            rows[index] = _spaced_header(lines[index], len(rows[layout.start])) or rows[index]
+    return dialect
+
+
+def _best_dialect(lines: list[str], separators: list[str], options: ReadOptions) -> _Dialect:
+    found, errors = [], []
+    for separator in separators:
+        # The first is tried even if no line has it, for a table of one column.
+        if separator == separators[0] or any(separator in line for line in lines):
+            rows = split_lines(lines, separator)
+            try:
+                found.append(_Dialect(separator, rows, find_layout(rows, options.header_line)))
+            except RunError as error:
+                errors.append(error)
+    if not found:
+        raise errors[0]
+    return max(found, key=_merit)
+
+
+def _merit(dialect: _Dialect) -> tuple[float, float]:
+    """Splitting `1;20,5;21,0` at its commas also gives numbers, but leaves no header of the same width."""
+    separator, rows, layout = dialect
+    several = len(layout.shape) - layout.shape.count(TEXT) > 1
+    headed = any(len(rows[i]) >= len(layout.shape) for i in layout.header)
+    whole = not any(sign in cell for cell in rows[layout.start] for sign in "\t;" if kind(cell) == TEXT)
+    one_column = layout.shape == NUMBER and not any("," in cell for i in layout.header for cell in rows[i])
+    return (several or one_column) + whole + headed - (separator == " ") / 2, layout.score

@@ -1,0 +1,1 @@
+"""Scenarios, and closed-loop runs."""

@@ -1,0 +1,188 @@
+"""The mill and the daemon's own step in one process, joined through their registers. No socket, no waiting."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...adapters import Reading
+from ...config import SiteError, site_from_dict
+from ...config.model_match import model_problems
+from ...daemon import (
+    Command,
+    Compensator,
+    Event,
+    Wiring,
+    after_reload,
+    after_restart,
+    rules_for,
+    state_from_dict,
+    state_to_dict,
+)
+from ...models import Model
+from ..machine.network import Array
+from ..machine.simulated_mill import SimulatedMill
+from ..servers.register_map import RegisterMap
+from ..servers.site_writer import Table, site_document
+from .scenario import Scenario
+from .scenario_file import load_scenario
+from .trace import Trace, Tracer
+
+_NO_ANSWER = "no answer"
+
+
+@dataclass(frozen=True, eq=False)
+class BenchResult(Trace):
+    written_um: Mapping[str, Array]  # what the daemon sent in that cycle; NaN if nothing
+    modes: NDArray[np.str_]  # the daemon's, or "stopped"
+    latched: NDArray[np.bool_]  # the controller has lost the heartbeat or the valid flag
+    events: tuple[tuple[float, Event], ...]
+    probe_times_s: tuple[float, ...]
+
+    def times_of(self, code: str, subject: str | None = None, *, cleared: bool = False) -> list[float]:
+        """When an entry of the fault table was raised, or cleared."""
+        return [
+            time_s
+            for time_s, event in self.events
+            if event.code == code and event.cleared == cleared and subject in (None, event.subject)
+        ]
+
+    def between(self, from_s: float, to_s: float = math.inf) -> NDArray[np.bool_]:
+        """Selects the rows from one time up to, but without, another."""
+        return (self.time_s >= from_s) & (self.time_s < to_s)
+
+
+class Bench:
+    """`site` holds keys that overrule those of the site file which `thermcomp simulate` would write."""
+
+    def __init__(
+        self,
+        model: Model,
+        scenario: Scenario | str | Path = "shift",
+        *,
+        cycle_s: float = 10.0,
+        site: Mapping[str, Any] | None = None,
+        shadow: bool = False,
+    ) -> None:
+        self.machine = SimulatedMill(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
+        ports = {signal.device: 5020 + 2 * (signal.device != "plc") for signal in self.machine.signals}
+        document = site_document(self.machine, model, cycle_s=cycle_s, ports=ports)
+        self.site = site_from_dict(_merged(document, site or {}), where="the bench's site")
+        self._shadow = shadow
+        self._wiring = Wiring(self.site)
+        self._compensator = self._compensator_for(model)
+        self.state = self._compensator.start()
+
+        registers = RegisterMap(self.machine.signals)
+        at = {registers.address(name, "modbus"): signal for name, signal in registers.signals.items()}
+        uses = list(self.site.uses())
+        if strays := [
+            f"{use.key}: the mill has no {use.signal.address}." for use in uses if use.signal.address not in at
+        ]:
+            raise SiteError("the bench's site", strays)
+        self._reads = [(use.key, use.signal.device, at[use.signal.address].name) for use in uses if not use.writing]
+        self._writes = {use.key: at[use.signal.address].name for use in uses if use.writing}
+        self._failed: dict[str, str] = {}
+        self._commands: list[Command] = []
+
+        self._tracer = Tracer(self.machine)
+        self._written_um: dict[str, list[float]] = {axis: [] for axis in self.machine.cancels}
+        self._modes: list[str] = []
+        self._latched: list[bool] = []
+        self._events: list[tuple[float, Event]] = []
+
+    def run(self, for_s: float | None = None) -> BenchResult:
+        """Compensates for so long, or to the scenario's end. The result covers all the time so far."""
+        self.advance(self.machine.scenario.duration_s - self.machine.time_s if for_s is None else for_s)
+        return self.result()
+
+    def advance(self, for_s: float) -> None:
+        for _ in range(self._cycles(for_s)):
+            self._cycle()
+
+    def restart(self, off_s: float = 0.0, *, gap_known: bool = True, state_lost: bool = False) -> None:
+        """Kills the daemon, lets the machine work on, and starts a new one from the state's saved form."""
+        old = self._compensator
+        saved, saved_at_s = json.dumps(state_to_dict(old, self.state)), self.state.time_s
+        for _ in range(self._cycles(off_s)):
+            self._finish_cycle("stopped", {})
+        new = self._compensator = self._compensator_for(old.active.model)
+        gap_s = self.machine.time_s - saved_at_s if gap_known and saved_at_s is not None else None
+        restored = state_from_dict(new, json.loads(saved), lambda _: old.active.model)
+        self.state = new.start() if state_lost else after_restart(new, restored, gap_s)
+        self._failed, self._commands = {}, []
+
+    def stall(self, for_s: float) -> None:
+        """The daemon's next cycle comes this much late."""
+        for _ in range(self._cycles(for_s)):
+            self._finish_cycle("stopped", {})
+
+    def reload(self, model: Model) -> None:
+        old, self._compensator = self._compensator, self._compensator_for(model)
+        self.state = after_reload(self._compensator, old, self.state)
+
+    def command(self, command: Command) -> None:
+        """As from the command line: the next cycle obeys it."""
+        self._commands.append(command)
+
+    def result(self) -> BenchResult:
+        return BenchResult(
+            **vars(self._tracer.trace()),
+            written_um={axis: np.array(written) for axis, written in self._written_um.items()},
+            modes=np.array(self._modes),
+            latched=np.array(self._latched),
+            events=tuple(self._events),
+            probe_times_s=tuple(self.machine.probe.times_s),
+        )
+
+    def _compensator_for(self, model: Model) -> Compensator:
+        if problems := list(model_problems(self.site, model)):
+            raise SiteError("the bench's site", problems)
+        return Compensator(rules_for(self.site, model, shadow=self._shadow), model)
+
+    def _cycles(self, for_s: float) -> int:
+        return math.ceil(for_s / self.site.cycle_s - 1e-9)
+
+    def _cycle(self) -> None:
+        machine = self.machine
+        links = {name: machine.link(name) for name in self.site.devices}
+        answering = {
+            name
+            for name, link in links.items()
+            if link.state == "up" or (link.state == "late" and link.delay_s < self.site.devices[name].timeout_s)
+        }
+        raw, unread = machine.read(), Reading.bad(_NO_ANSWER)
+        read = {key: Reading(raw[name]) if device in answering else unread for key, device, name in self._reads}
+        readings = self._wiring.readings(read, self._failed, tuple(self._commands))
+        self.state, outputs = self._compensator.step(self.state, readings, machine.time_s)
+        self._events += [(machine.time_s, event) for event in outputs.events]
+
+        self._failed, self._commands = {}, []
+        for device, values in self._wiring.writes(outputs).items():
+            if device not in answering:
+                self._failed |= dict.fromkeys(values, _NO_ANSWER)
+            if links[device].state in ("up", "late"):  # a late device acts on a write that it never confirms
+                machine.write({self._writes[key]: round(value) for key, value in values.items()})
+        self._finish_cycle(outputs.mode, outputs.offsets_um if outputs.write else {})
+
+    def _finish_cycle(self, mode: str, written_um: Mapping[str, float]) -> None:
+        self._tracer.note()
+        for axis, written in self._written_um.items():
+            written.append(written_um.get(axis, math.nan))
+        self._modes.append(mode)
+        self._latched.append(self.machine.controller.latched)
+        self.machine.advance(self.site.cycle_s)
+
+
+def _merged(table: Table, changes: Mapping[str, Any]) -> Table:
+    """A change of None removes the key."""
+    merged = dict(table)
+    for key, change in changes.items():
+        both_tables = isinstance(change, Mapping) and isinstance(table.get(key), dict)
+        merged[key] = _merged(table[key], change) if both_tables else change
+    return {key: value for key, value in merged.items() if value is not None}

@@ -1,0 +1,148 @@
+"""The site file that points a daemon at a simulated machine."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...adapters.device import host_and_port
+from ...config.model_match import find_name
+from ...models import Model
+from ...recordings.csv_writer import replacing
+from ..bench.calibration_runs import logged_signals
+from ..machine.signals import WIRE_BREAK, Signal
+from ..machine.simulated_mill import SimulatedMill
+from ..machine.structure import AXES, TRAVEL_MM
+from . import LOOPBACK
+from .register_map import RegisterMap
+from .replay import ReplayedRun
+
+Table = dict[str, Any]
+
+LIMIT_UM = 200.0
+_REGISTER_UM = 3000.0  # a round figure that int16 holds at 0.1 µm
+_STAMP = "# Written by thermcomp simulate, which replaces it unless you edit it. Checksum "
+
+
+def site_document(
+    machine: SimulatedMill | ReplayedRun,
+    model: Model | None,
+    *,
+    cycle_s: float,
+    ports: Mapping[str, int],
+    protocol: str = "modbus",
+    host: str = LOOPBACK,
+    clock_port: int | None = None,
+) -> Table:
+    """Everything but paths and the status page. With no model, it has every input and axis, as `record` needs."""
+    registers = RegisterMap(machine.signals)
+
+    def place(name: str) -> Table:
+        signal = registers.signals[name]
+        scaling = {"scale": signal.scale, "unit": signal.unit} if signal.unit else {}
+        return {
+            "device": signal.device,
+            "address": registers.address(name, protocol),
+            "type": signal.type,
+        } | scaling
+
+    site: Table = {"version": 1, "name": "replay", "cycle_s": cycle_s}
+    site["devices"] = {name: _device(protocol, host, port) for name, port in ports.items()}
+    site["inputs"] = {signal.name: place(signal.name) | _checks(signal) for signal in _inputs(machine, model)}
+    limit_um = LIMIT_UM
+    if isinstance(machine, ReplayedRun):
+        limit_um = min(max(LIMIT_UM, round(2 * machine.peak_error_um, -1)), _REGISTER_UM)
+    site["axes"] = {
+        axis: {"cancels": target}
+        | place(f"offset_{axis}")
+        | {"limit_um": limit_um, "max_rate_um_per_s": 1.0}
+        | {"readback": place(f"applied_{axis}"), "enable": place("enabled")}
+        for axis, target in machine.cancels.items()
+        if model is None or find_name(target, model.targets)
+    }
+    site |= {"heartbeat": place("heartbeat"), "valid": place("valid")}
+    if isinstance(machine, SimulatedMill):
+        site |= {"name": "simulated mill", "rezero": place("rezero_count")}
+        errors = {axis: place(f"probe_{axis}") for axis in site["axes"]}
+        site["probe"] = {"sequence": place("probe_sequence"), "errors": errors}
+        if tolerance_um := machine.scenario.probe.tolerance_um:
+            site["probe"] |= {"request": place("probe_now"), "tolerance_um": tolerance_um}
+        if model and machine.scenario.controller.takes_slope:
+            for axis, table in site["axes"].items():
+                reference_mm = model.line_reference_mm(find_name(table["cancels"], model.targets) or "")
+                if reference_mm is not None:
+                    table["slope"] = place(f"slope_{axis}") | _slope(axis, reference_mm)
+                    table["slope"]["reference"] = place(f"reference_{axis}")
+    if clock_port is not None:
+        site["clock"] = {"simulator": f"{LOOPBACK}:{clock_port}"}
+    return site
+
+
+def _device(protocol: str, host: str, port: int) -> Table:
+    # A simulator shares its cores with the daemon, and may be slower to answer than a PLC.
+    if protocol == "opcua":
+        return {
+            "protocol": "opcua",
+            "url": f"opc.tcp://{host_and_port(host, port)}",
+            "security": "none",
+            "timeout_s": 2.0,
+        }
+    name = "modbus-tcp" if protocol == "modbus" else protocol
+    gaps = {"max_gap": 32} if protocol == "modbus" else {}
+    return {"protocol": name, "host": host, "port": port, "timeout_s": 2.0} | gaps
+
+
+def _inputs(machine: SimulatedMill | ReplayedRun, model: Model | None) -> list[Signal]:
+    if isinstance(machine, ReplayedRun):
+        return machine.measured
+    if model is None:
+        return logged_signals(machine)
+    wanted = [item.name for item in model.inputs]
+    return [signal for signal in machine.measured if find_name(signal.name, wanted)]
+
+
+def _checks(signal: Signal) -> Table:
+    if signal.unit == "degC" and signal.type == "int16":
+        return {"fault_values": [WIRE_BREAK], "range": [-10, 150]}
+    return {}
+
+
+def _slope(axis: str, reference_mm: float) -> Table:
+    travel_mm = [0.0, TRAVEL_MM[AXES.index(axis)]]
+    limits = {"limit_um": LIMIT_UM, "max_rate_um_per_s": 1.0}
+    return limits | {"travel_mm": travel_mm, "reference_mm": round(reference_mm, 3)}
+
+
+def write_site(path: Path, site: Table) -> None:
+    body = "\n".join(_toml_lines(site)) + "\n"
+    with replacing(path) as file:
+        file.write(f"{_STAMP}{_checksum(body)}\n{body}")
+
+
+def is_ours(path: Path) -> bool:
+    """Whether the file is absent, or still just as `write_site` left it."""
+    if not path.exists():
+        return True
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.readline(200) == f"{_STAMP}{_checksum(file.read(2**20))}\n"
+
+
+def _checksum(body: str) -> str:
+    return hashlib.sha256(body.encode()).hexdigest()[:12]
+
+
+def _toml_lines(table: Table, path: tuple[str, ...] = ()) -> Iterator[str]:
+    values = {key: value for key, value in table.items() if not isinstance(value, dict)}
+    if path and values:
+        yield f"\n[{'.'.join(path)}]"
+    for key, value in values.items():
+        yield f"{key} = {_toml(value)}"
+    for key in (key for key in table if key not in values):
+        yield from _toml_lines(table[key], (*path, key if re.fullmatch(r"[\w-]+", key, re.A) else _toml(key)))
+
+
+def _toml(value: Any) -> str:
+    """For strings, finite numbers and lists of them, JSON is TOML but for one control character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
