@@ -1,6 +1,7 @@
 """The `thermcomp` program: its commands, and one message in place of a traceback for bad input."""
 
 import importlib
+import importlib.util
 import io
 import os
 import sys
@@ -11,10 +12,10 @@ import typer
 # Each is a module in commands/ with a `command` function, which imports what is heavy only when it runs.
 COMMANDS = {
     "Try it": ("demo", "simulate"),
-    "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine"),
-    "Set up": ("init", "check", "commission", "run"),
+    "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine", "new-model"),
+    "Set up": ("init", "check", "commission", "run", "plc-code"),
     "Operate": ("status", "probe", "rezero", "pause", "resume", "clear", "reload"),
-    "Look back": ("explain", "export", "replay"),
+    "Look back": ("explain", "export", "replay", "learned"),
 }
 
 
@@ -40,6 +41,8 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [only] if only in panels else panels:
+        if not importlib.util.find_spec(f".commands.{name.replace('-', '_')}", __package__):
+            continue
         module = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__)
         app.command(name, rich_help_panel=panels[name])(module.command)
     return app
