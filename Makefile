@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint reference
+.PHONY: demo test lint reference freeze
 
 demo: $(VENV)/.installed
 	$(BIN)/thermcomp demo
@@ -20,6 +20,10 @@ lint: $(VENV)/.installed-tools
 # The docs pages that are generated from the code.
 reference: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
+
+# On the commit that is released: its fixtures and the listing of its surface, in tests/releases/.
+freeze: $(VENV)/.installed-tools
+	$(BIN)/python -m tests.releases.freeze
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "thermcomp needs Python 3.11 or later: make PYTHON=python3.11")'
