@@ -35,6 +35,14 @@ def _serve_old_names(module: ModuleType, names: dict[str, str]) -> None:
     vars(module)["__getattr__"] = look_up
 
 
+class _KeepsItsNames(ModuleType):
+    """Importing an old module must not hide a function of the same name in its package."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not (isinstance(value, ModuleType) and callable(vars(self).get(name))):
+            super().__setattr__(name, value)
+
+
 class _MovedLoader:
     """The old path gives the new module itself, not a copy."""
 
@@ -47,6 +55,9 @@ class _MovedLoader:
         if names := _table()["names"].get(old):
             _serve_old_names(new, names)
         sys.modules[module.__name__] = new
+        package, _, name = module.__name__.rpartition(".")
+        if name in vars(sys.modules[package]):
+            sys.modules[package].__class__ = _KeepsItsNames
 
 
 class _Finder:
