@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .table.units import comparable, fold, split_heading, unit_ending
+from ..primitives.units import comparable, fold
+from .table.heading_units import split_heading, unit_ending
 
 
 class RunError(ValueError):

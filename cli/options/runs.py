@@ -1,29 +1,16 @@
-"""The flags that every command that reads runs shares, and durations as people type them."""
+"""The flags that every command that reads runs shares."""
 
 import functools
 import inspect
-import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from ...primitives.units import parse_duration
+
 if TYPE_CHECKING:
     from ...recordings import ReadOptions
-
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
-_PART = r"(\d+(?:[.,]\d+)?|\.\d+)\s*(ms|sec|s|min|m|hr|h|d)\s*"
-
-
-def parse_duration(text: str, flag: str = "") -> float:
-    """Seconds in "30s", "60min" or "1h30min". A bare number is refused: its unit would be a guess."""
-    typed = text.strip().lower()
-    if re.fullmatch(f"(?:{_PART}){{1,4}}", typed):
-        parts = re.findall(_PART, typed)
-        seconds = sum(float(number.replace(",", ".")) * _SECONDS[unit] for number, unit in parts)
-        if 0 < seconds < 1e10:
-            return seconds
-    raise ValueError(f"{flag} {text!r} is not a duration above zero. Write it as 30s, 15min or 2h.".strip())
 
 
 def _flag(name: str, metavar: str | None, text: str) -> Any:

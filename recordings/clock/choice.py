@@ -6,9 +6,10 @@ from itertools import takewhile
 import numpy as np
 import polars as pl
 
+from ...primitives.units import fold
 from ..run import ReadOptions, RunError, matches
 from ..table.fields import Field, Table, some
-from ..table.units import fold, split_heading
+from ..table.heading_units import split_heading
 from .calendar_time import typical_step_s
 from .counted import counted_clock, with_day_fraction
 from .names import is_clock_name, is_plainly_clock, split_clock_heading, suggests_date

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ...primitives.units import SECONDS
 from ..run import ReadOptions
 from ..table.fields import Field, Table
-from ..table.units import SECONDS
 from .calendar_time import CalendarTime, steady, typical_step_s
 from .names import is_clock_name, suggests_date
 from .stamped import stamped_clock

@@ -2,8 +2,9 @@
 
 import re
 
+from ...primitives.units import NO_UNIT, SECONDS, Unit, fold, known_unit
 from ..table.cells import NUMBER, kind
-from ..table.units import NO_UNIT, SECONDS, Unit, fold, known_unit, split_heading
+from ..table.heading_units import split_heading
 
 _TIME = (
     "time|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|время|zaman|時間|时间|時刻|时刻|시간|"

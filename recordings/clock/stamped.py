@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ...primitives.units import SECONDS, fold
 from ..run import ReadOptions
 from ..table.fields import Field, Table
-from ..table.units import SECONDS, fold
 from .calendar_time import settle_dates, unwrap
 from .names import is_clock_name, suggests_date
 from .stamps import DAY_S, Stamps, read_stamps

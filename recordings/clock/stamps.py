@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..table.units import fold
+from ...primitives.units import fold
 
 DAY_S = 86_400.0
 Floats = NDArray[np.float64]

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from ...primitives.units import SECONDS, known_unit
 from ..run import ReadOptions, RunError
 from ..table.cell_numbers import to_numbers
 from ..table.cells import STAMP, kind
 from ..table.fields import Field, NotALogError, Table
-from ..table.units import SECONDS, known_unit
 from .calendar_time import CalendarTime
 from .names import split_clock_heading
 from .stamps import Floats

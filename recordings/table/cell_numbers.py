@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...primitives.units import known_unit
 from ..run import RunError
 from .cells import COMMA_NUMBER, NO_READING, POINT_NUMBER, RESPELLINGS
-from .units import known_unit
 
 # What loggers and converters give for an open sensor or one out of range.
 _NINES = (999.9, 999.99, 999.999, 999.9999, 9999.9, 9999.99, 9999.999, 99999.9, *(10**n - 1 for n in range(3, 10)))

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from .units import known_unit
+from ...primitives.units import known_unit
 
 NUMBER, STAMP, TEXT, BLANK = "N", "S", "T", "-"
 

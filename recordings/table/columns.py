@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...primitives.units import CELSIUS, KELVIN, NO_UNIT, SECONDS, Unit, fold, known_unit
 from ..clock.names import is_clock_name, is_plainly_clock
 from ..clock.table_clock import holds_stamps
 from ..run import Column, ReadOptions, RunError, matches
 from .cell_numbers import Numbers, to_numbers, without_fault_codes
 from .cells import BLANK, kind
 from .fields import Field, Table, some
-from .units import CELSIUS, KELVIN, NO_UNIT, SECONDS, Unit, fold, known_unit, split_heading
+from .heading_units import split_heading
 
 _COUNTER = re.compile(
     r"#|n[or°]|id|idx|index|(scan|sweep|sample|record|rec|row|line|reading|point|data|seq|measurement)*"

@@ -2,13 +2,14 @@
 
 import re
 
+from ...primitives.units import SECONDS, fold, known_unit
 from .. import limits
 from ..clock.names import is_clock_name
 from ..csv_writer import from_text
 from .cells import BLANK, NUMBER, STAMP, TEXT, is_comment, kind
 from .fields import Heading, Table
+from .heading_units import split_heading
 from .layout import Layout, Rows
-from .units import SECONDS, fold, known_unit, split_heading
 
 _UNIT_LABEL = re.compile(r"(y_)?units?(_label)?|einheit(en)?|unités?|unidad|单位|單位|単位")
 _NAME_LABEL = re.compile(r"tag|tag ?comment|(signal|channel)?name|label")

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
+from ...primitives.units import known_unit
 from .. import limits
 from ..run import RunError
 from .cells import BLANK, NUMBER, STAMP, TEXT, is_comment, kind
 from .fields import NotALogError
-from .units import known_unit
 
 Rows = list[list[str]]
 _MOST_HEADER_ROWS = 12

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...primitives.units import fold
 from ..clock.calendar_time import typical_step_s
 from ..clock.stamps import Floats
 from ..clock.table_clock import Clock, UnclearClockError
@@ -14,8 +15,8 @@ from ..inspection.findings import duration
 from ..run import RunError
 from .cells import NO_READING, TEXT, is_comment, kind
 from .fields import Field, Table, on_lines
+from .heading_units import split_heading
 from .headings import same_heading
-from .units import fold, split_heading
 
 _SUMMARY = (
     r"(?i)^\s*(?:#\s|#\p{L}+(?:\s|$)|//|(?:total|sum|summe|mean|average|avg|mittelwert|min(?:imum)?|max(?:imum)?|std\w*|count"

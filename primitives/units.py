@@ -1,4 +1,4 @@
-"""Units as loggers spell them, and how a heading divides into a name and a unit."""
+"""The one table of units: how people spell them, and what they are worth in °C, µm, mm and seconds."""
 
 import re
 import unicodedata
@@ -59,18 +59,28 @@ _SPELLINGS = {
 _KNOWN = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _AS_WRITTEN = "Hz kHz Pa hPa kPa MPa bar mbar psi kN kg ml l/min m/s m/s^2 m/s2 lux ppm kWh deg ° urad arcsec dB"
 _KNOWN |= {name.casefold(): Unit(name) for name in _AS_WRITTEN.split()}
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
-# Endings that are a unit even with no brackets. `bearing_f` may be the front one, so no lone letters.
-_ENDING = re.compile(
-    r"(?i)(.*?\S)[_ .-]+(mm[_/]min|m[_/]min|mm[_/]s|deg[_ ]?[cfk]|celsius|fahrenheit|kelvin|[uμ]m|microns?|mm"
-    r"|inch(?:es)?|rpm|kw|pct|percent)"
-)
-_BRACKETED = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
-_AFTER_A_SIGN = re.compile(
-    r"(?P<name>.*?\S)\s*(?:[,/:]|\sin\s|(?=[°%]))\s*(?P<unit>[^\s()]+(?: [CFK])?)(?P<label> \([^()]*\))?"
-)
-_SERIAL_NUMBERS = re.compile(r"\s*\((?:LGR|SEN) S/N:[^()]*?(?:LBL: ([^()]*))?\)")
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+UM_PER_UNIT = {"um": 1.0, "mm": 1000.0, "inch": 25400.0}
+UM_PER_MM_PER_UNIT = {"um/m": 0.001, "um/mm": 1.0, "ratio": 1000.0}
+
+# A site file converts these spellings only. Any other is a load's own unit, which must reach the model unscaled.
+_SITE_SPELLINGS = {
+    "degC": "degc °c ℃ c celsius",
+    "degF": "degf °f ℉ f fahrenheit",
+    "K": "k kelvin",
+    "um": "um μm micron microns",
+    "mm": "mm",
+    "inch": "inch in inches",
+    "ohm": "ohm ohms ω",
+    "mV": "mv",
+    "rpm": "rpm 1/min r/min rev/min",
+}
+_SITE_NAMES = {spelling: name for name, spellings in _SITE_SPELLINGS.items() for spelling in spellings.split()}
+
+_TYPED_SECONDS = SECONDS | {"sec": 1.0, "m": 60.0, "hr": 3600.0}  # in a duration, "m" cannot be metres
+_DURATION_PART = r"(\d+(?:[.,]\d+)?|\.\d+)\s*(ms|sec|s|min|m|hr|h|d)\s*"
+_LONGEST_DURATION_S = 1e10  # three centuries: anything longer is a typing error
 
 
 @lru_cache(maxsize=8192)
@@ -81,6 +91,7 @@ def fold(text: str) -> str:
 
 
 def known_unit(text: str) -> Unit | None:
+    """The unit that a log means by this text."""
     text = text.strip().strip("[]()")
     if text == "Nm":  # only its case tells it from the nanometre
         return Unit("Nm")
@@ -90,36 +101,28 @@ def known_unit(text: str) -> Unit | None:
     return _KNOWN.get(fold(text)) or _KNOWN.get(fold(text).replace("_", ""))
 
 
-@lru_cache(maxsize=8192)
-def split_heading(heading: str) -> tuple[str, Unit]:
-    """`Head (°F)` is the column `Head`; `dz_um` keeps its name, and is in µm."""
-    text = _SERIAL_NUMBERS.sub(lambda found: f" ({found[1]})" if found[1] else "", heading)
-    text = " ".join(text.replace("（", "(").replace("）", ")").replace("℃", "°C").replace("℉", "°F").split())
-    for found in reversed(list(_BRACKETED.finditer(text))):
-        name = " ".join(f"{text[: found.start()]} {text[found.end() :]}".split()).rstrip("_,")
-        unit = known_unit(found[1])
-        if unit and name and not (fold(found[1]) == "min" and _has_unit(name)):
-            return name, unit
-    unit = unit_ending(text)[1]
-    found = _AFTER_A_SIGN.fullmatch(text)
-    if found and unit.name != "mm/min" and (signed := known_unit(found["unit"])):
-        lone_letter = len(found["unit"]) == 1 and found["unit"] not in "CFKVs%h"  # `Sensor, A` is not in amperes
-        if not lone_letter:
-            return found["name"] + (found["label"] or ""), signed
-    return text, unit
-
-
-def _has_unit(name: str) -> bool:
-    return any(known_unit(found[1]) for found in _BRACKETED.finditer(name))
-
-
-def unit_ending(name: str) -> tuple[str, Unit]:
-    """The stem and unit of a name such as `dz_um`."""
-    if found := _ENDING.fullmatch(name.replace("µ", "μ")):
-        return found[1], known_unit(found[2]) or NO_UNIT
-    return name, Unit("rpm") if fold(name) == "rpm" else NO_UNIT
-
-
 def comparable(one: str, other: str) -> bool:
     """Whether two columns in these units can be the same quantity."""
     return not one or not other or one == other or {one, other} == {"um", "mm"}
+
+
+def unit_name(written: str) -> str:
+    """The one spelling of a site file's unit. A load's unit, such as kW, passes as it is."""
+    return _SITE_NAMES.get("".join(written.casefold().split()), written.strip())
+
+
+def conversion(unit: str) -> tuple[str, float, float]:
+    """For a `unit_name`: the unit inside, and `factor` and `shift` such that inside = factor * value + shift."""
+    inside = _KNOWN[unit.casefold()] if unit in _SITE_SPELLINGS else Unit(unit)
+    return inside.name, inside.scale, inside.offset
+
+
+def parse_duration(text: str, flag: str = "") -> float:
+    """Seconds in "30s", "60min" or "1h30min". A bare number is refused: its unit would be a guess."""
+    typed = text.strip().lower()
+    if re.fullmatch(f"(?:{_DURATION_PART}){{1,4}}", typed):
+        parts = re.findall(_DURATION_PART, typed)
+        seconds = sum(float(number.replace(",", ".")) * _TYPED_SECONDS[unit] for number, unit in parts)
+        if 0 < seconds < _LONGEST_DURATION_S:
+            return seconds
+    raise ValueError(f"{flag} {text!r} is not a duration above zero. Write it as 30s, 15min or 2h.".strip())
