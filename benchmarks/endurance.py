@@ -21,9 +21,8 @@ from thermcomp.daemon import Command
 from thermcomp.models import Model, load_model, save_model
 from thermcomp.simulator import Bench, Scenario, SimulatedMill, fit_mill
 from thermcomp.simulator.bench.closed_loop import daemon_process, site_for
-from thermcomp.simulator.bench.scenario import FAULT_KINDS
-from thermcomp.simulator.machine.sensors import SENSORS
-from thermcomp.simulator.machine.structure import AXES
+from thermcomp.simulator.machine.scenario import FAULT_KINDS
+from thermcomp.simulator.machine.structure import AXES, SENSORS
 from thermcomp.simulator.servers.simulation import Simulation
 from thermcomp.simulator.servers.site_writer import write_site
 

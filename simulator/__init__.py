@@ -3,8 +3,8 @@
 from .. import primitives  # noqa: F401  (makes the old module paths work)
 from .bench.calibration_runs import TARGETS, calibration_runs, fit_mill, record_run
 from .bench.in_process import Bench, BenchResult
-from .bench.scenario import Fault, Phase, Scenario
 from .bench.scenario_file import ScenarioError, load_scenario
+from .machine.scenario import Fault, Phase, Scenario
 from .machine.simulated_mill import SimulatedMill
 
 __all__ = [

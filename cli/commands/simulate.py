@@ -1,22 +1,18 @@
 """`thermcomp simulate`: a machine to point a daemon at."""
 
 import math
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..display.before_after import print_before_and_after
+from ..display.before_after import print_before_and_after, tell
 from ..options.runs import parse_duration, reads_runs
 
 if TYPE_CHECKING:
-    from ...models import Model
     from ...recordings import ReadOptions
-    from ...simulator import SimulatedMill
-    from ...simulator.servers.replay import ReplayedRun
 
-_ANY_HOST = ("0.0.0.0", "::", "")
+_REAL_CYCLE_S, _FAST_CYCLE_S = 1.0, 10.0  # the daemon's, by default
 _OWN_MODEL = "simulated-model.json"
 
 
@@ -69,13 +65,12 @@ def command(
     """Serve a simulated mill, or a recorded run, and write a site file for it."""
     import asyncio
 
-    from ...config import site_from_dict
     from ...models import load_model
-    from ...recordings import read_run, write_csv
+    from ...recordings import read_run
     from ...simulator import SimulatedMill, load_scenario
-    from ...simulator.bench.closed_loop import site_for, until_stopped
     from ...simulator.servers.replay import ReplayedRun
     from ...simulator.servers.simulation import Simulation
+    from ...simulator.serving import LOCAL_HOSTS, model_of_mill, serve
 
     if speed is not None and not speed > 0:
         raise ValueError(f"--speed is {speed:g}. Give a number above zero, or use --fast.")
@@ -84,9 +79,9 @@ def command(
     if forever and (out or duration):
         raise ValueError("--forever has no end and keeps no record. Drop it, or --out and --duration.")
     speed = math.inf if fast and speed is None else speed
-    if speed is not None and host not in ("127.0.0.1", "localhost", *_ANY_HOST):
+    if speed is not None and host not in LOCAL_HOSTS:
         raise ValueError("a daemon takes accelerated time only over 127.0.0.1. Drop --host, or run in real time.")
-    cycle_s = parse_duration(cycle, "--cycle") if cycle else 1.0 if speed is None else None
+    cycle_s = parse_duration(cycle, "--cycle") if cycle else _REAL_CYCLE_S if speed is None else None
     sources = [path for path in (replay, model, Path(scenario or "shift")) if path and path.is_file()]
     _check_outputs([site, out] if out else [site], sources)
 
@@ -96,56 +91,29 @@ def command(
             raise ValueError(f"{model_path}: no such model. A replay serves a model's inputs; give --model.")
         fitted, run = load_model(model_path), read_run(replay, options)
         for note in run.notes:
-            _tell(f"{run.name}: {note}")
+            tell(f"{run.name}: {note}")
         machine = ReplayedRun(run, fitted, cycle_s)
-        cycle_s, title = machine.cycle_s, f"{run.name}, replayed"
+        cycle_s = machine.cycle_s
     else:
         changes = {"seed": seed, "lasts_s": duration and parse_duration(duration, "--duration")}
         chosen = load_scenario(scenario or "shift")
         machine = SimulatedMill(chosen.changed(**{k: v for k, v in changes.items() if v is not None}))
-        model_path = model or site.parent / _OWN_MODEL
-        fitted = load_model(model_path) if model_path.exists() else None
-        cycle_s, title = cycle_s or 10.0, "Simulated mill"
-        if fitted:
-            _check_match(machine, fitted, model_path)
+        model_path, cycle_s = model or site.parent / _OWN_MODEL, cycle_s or _FAST_CYCLE_S
+        fitted = model_of_mill(machine, model_path)
 
-    simulation = Simulation(
-        machine, protocol, host=host, port=port, speed=speed, tick_s=min(cycle_s, 1.0), forever=forever
-    )
-
-    async def serve() -> None:
-        async with simulation:
-            known = fitted or (None if model else _calibrate(model_path))
-            reach = "127.0.0.1" if host in (*_ANY_HOST, "localhost") else host
-            # The mill's site file keeps its gauges unless it is for a given model, so `record` can use it.
-            matched = known if model or replay else None
-            document = site_for(simulation, site, matched, model_path, cycle_s=cycle_s, host=reach, status=status)
-            site_from_dict(document, site.parent, "the site file for these options")
-            written = _write_site(site, document, force)
-            _tell(f"{title}: {protocol} on {host}:{simulation.ports['plc']}, {_pace(speed)}. Ctrl-C stops it.")
-            use = f"run {written}" if known else f"record {written}    (there is no {model_path} to run yet)"
-            _tell(f"In another terminal: thermcomp {use}")
-            await until_stopped(simulation.run())
-
-    asyncio.run(serve())
+    tick_s = min(cycle_s, _REAL_CYCLE_S)
+    simulation = Simulation(machine, protocol, host=host, port=port, speed=speed, tick_s=tick_s, forever=forever)
+    own = not (model or replay)  # The mill's own site file keeps its gauges, so that `record` can use it.
+    settings = {"cycle_s": cycle_s, "calibrate": own, "status": status, "force": force, "tell": tell}
+    asyncio.run(serve(simulation, site, None if own else fitted, model_path, **settings))
     trace = simulation.trace()
     if len(trace.time_s):
-        print_before_and_after(f"{title}: error in µm over {trace.time_s[-1] / 3600:.2f} h", trace, machine.cancels)
+        title = f"{machine.title}: error in µm over {trace.time_s[-1] / 3600:.2f} h"
+        print_before_and_after(title, trace, machine.cancels)
         if not any(offsets.any() for offsets in trace.offset_um.values()):
-            _tell("No offset was applied.")
+            tell("No offset was applied.")
     if out:
-        table = trace.table()
-        write_csv(out, list(table), zip(*(c.round(4).tolist() for c in table.values()), strict=True))
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
-def _pace(speed: float | None) -> str:
-    if speed is None:
-        return "in real time"
-    return "as fast as the daemon follows" if math.isinf(speed) else f"at {speed:g} times real time"
+        trace.save(out)
 
 
 def _check_outputs(outputs: list[Path], sources: list[Path]) -> None:
@@ -157,37 +125,3 @@ def _check_outputs(outputs: list[Path], sources: list[Path]) -> None:
         if path.resolve() in taken:
             raise ValueError(f"{path} is also used for something else by this command. Write to another file.")
         taken.append(path.resolve())
-
-
-def _check_match(machine: "SimulatedMill | ReplayedRun", model: "Model", path: Path) -> None:
-    from ...config.model_match import find_name
-
-    offered = [signal.name for signal in machine.measured]
-    unknown = [item.name for item in model.inputs if not find_name(item.name, offered)]
-    if unknown or not any(find_name(target, model.targets) for target in machine.cancels.values()):
-        raise ValueError(
-            f"{path} is not a model of the simulated mill, which has no {', '.join(unknown[:5] or model.targets)}. "
-            f"It has: {', '.join(offered)}. To try this model on a log of its own machine, use --replay."
-        )
-
-
-def _calibrate(path: Path) -> "Model":
-    from ...models import save_model
-    from ...simulator.bench.calibration_runs import fit_mill
-
-    _tell(f"Calibrating the mill for {path}; --model gives your own.")
-    model = fit_mill()
-    save_model(model, path)
-    return model
-
-
-def _write_site(path: Path, document: dict[str, object], force: bool) -> Path:
-    from ...simulator.servers.site_writer import is_ours, write_site
-
-    if not force and not is_ours(path):
-        edited, path = path, path.with_suffix(".new.toml")
-        if not is_ours(path):
-            raise ValueError(f"{edited} and {path} both hold your edits. Choose another --site, or use --force.")
-        _tell(f"{edited} holds your edits and is kept; writing {path} instead. --force replaces it.")
-    write_site(path, document)
-    return path

@@ -1,24 +1,25 @@
 """The table of a simulation's error without and with compensation."""
 
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from .tables import table_lines
+
 if TYPE_CHECKING:
-    from ...simulator.bench.trace import Trace
+    from ...simulator.servers.trace import Trace
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def print_before_and_after(title: str, trace: "Trace", cancels: Mapping[str, str]) -> None:
-    width = max(len(name) for name in ("error", *cancels.values()))
-    print(title)
-    print(f"axis   {'error':{width}}  peak before  peak after  RMSE before  RMSE after  peak cut")
+    rows = [["axis", "error", "peak before", "peak after", "RMSE before", "RMSE after", "peak cut"]]
     for axis, target in cancels.items():
-        before, after = trace.before(axis), trace.after(axis)
-        if before is None or after is None:
-            print(f"{axis:7}{target:{width}}  not measured")
-            continue
-        cut = f"{before.peak_um / after.peak_um:7.1f}x" if after.peak_um else ""
-        print(
-            f"{axis:7}{target:{width}}  {before.peak_um:11.1f}  {after.peak_um:10.1f}"
-            f"  {before.rmse_um:11.2f}  {after.rmse_um:10.2f}  {cut}",
-            flush=True,
-        )
+        cells = ["not measured"]
+        if (before := trace.before(axis)) and (after := trace.after(axis)):
+            cells = [f"{before.peak_um:.1f}", f"{after.peak_um:.1f}", f"{before.rmse_um:.2f}", f"{after.rmse_um:.2f}"]
+            cells += [f"{before.peak_um / after.peak_um:.1f}x"] if after.peak_um else []
+        rows.append([axis, target, *cells])
+    print(title, *table_lines(rows, left=2), sep="\n", flush=True)

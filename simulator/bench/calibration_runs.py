@@ -6,17 +6,12 @@ import numpy as np
 
 from ...models import Model
 from ...recordings.run import Column, Run
-from ..machine.signals import WIRE_BREAK, Signal
-from ..machine.simulated_mill import GAUGES, POSITIONS, SimulatedMill
-from .scenario import Scenario
+from ..machine.scenario import Scenario
+from ..machine.signals import WIRE_BREAK
+from ..machine.simulated_mill import GAUGES, SimulatedMill, logged_signals
 from .scenario_file import load_scenario
 
 TARGETS = tuple(signal.name for signal in GAUGES)
-
-
-def logged_signals(mill: SimulatedMill) -> list[Signal]:
-    """Positions explain nothing to gauges that stay in one place, so they are left out there."""
-    return [s for s in mill.measured if mill.scenario.gauges.follow_tool or s not in POSITIONS]
 
 
 def record_run(scenario: Scenario, period_s: float = 60.0, name: str = "simulated") -> Run:

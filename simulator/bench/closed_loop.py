@@ -17,9 +17,9 @@ from ..servers import LOOPBACK
 from ..servers.replay import ReplayedRun
 from ..servers.simulation import Simulation
 from ..servers.site_writer import Table, site_document, write_site
-from .trace import Trace
+from ..servers.trace import Trace
 
-_STOP_WITHIN_S = 10.0
+_STOP_WITHIN_S = 10.0  # of wall time; after that the daemon is killed
 
 
 def site_for(
@@ -35,15 +35,8 @@ def site_for(
     """The site file to be written at `path`, for a simulation that is listening."""
     machine = simulation.machine
     assert isinstance(machine, SimulatedMill | ReplayedRun)
-    site = site_document(
-        machine,
-        model,
-        cycle_s=cycle_s,
-        ports=simulation.ports,
-        protocol=simulation.protocol,
-        host=host,
-        clock_port=simulation.clock_port,
-    )
+    ports, protocol, clock = simulation.ports, simulation.protocol, simulation.clock_port
+    site = site_document(machine, model, cycle_s=cycle_s, ports=ports, protocol=protocol, host=host, clock_port=clock)
     return site | {
         "model": Path(os.path.relpath(model_path.resolve(), path.resolve().parent)).as_posix(),
         # Each simulation is a new machine, to which the last one's reference means nothing.
@@ -94,7 +87,7 @@ async def compensate(
         async with daemon_process(site_path, log_path) as daemon:
             exit_status = await daemon.wait()
     if exit_status or not (machine.finished or forever):
-        last_lines = "\n".join(log_path.read_text(errors="replace").splitlines()[-10:])
+        last_lines = "\n".join(log_path.read_text(encoding="utf-8", errors="replace").splitlines()[-10:])
         raise OSError(f"the daemon stopped early, with status {exit_status}. {log_path} ends:\n{last_lines}")
     return simulation.trace()
 

@@ -13,27 +13,19 @@ from numpy.typing import NDArray
 from ...adapters import Reading
 from ...config import SiteError, site_from_dict
 from ...config.model_match import model_problems
-from ...daemon import (
-    Command,
-    Compensator,
-    Event,
-    Wiring,
-    after_reload,
-    after_restart,
-    rules_for,
-    state_from_dict,
-    state_to_dict,
-)
+from ...daemon import Command, Compensator, Event, Wiring, rules_for
+from ...daemon.storage.state_format import after_reload, after_restart, state_from_dict, state_to_dict
 from ...models import Model
 from ..machine.network import Array
+from ..machine.scenario import Scenario
 from ..machine.simulated_mill import SimulatedMill
 from ..servers.register_map import RegisterMap
 from ..servers.site_writer import Table, site_document
-from .scenario import Scenario
+from ..servers.trace import Trace, Tracer
 from .scenario_file import load_scenario
-from .trace import Trace, Tracer
 
 _NO_ANSWER = "no answer"
+_PORTS = {"plc": 5020, "module": 5022}  # for the site file alone: nothing listens
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +62,7 @@ class Bench:
         shadow: bool = False,
     ) -> None:
         self.machine = SimulatedMill(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
-        ports = {signal.device: 5020 + 2 * (signal.device != "plc") for signal in self.machine.signals}
+        ports = {signal.device: _PORTS[signal.device] for signal in self.machine.signals}
         document = site_document(self.machine, model, cycle_s=cycle_s, ports=ports)
         self.site = site_from_dict(_merged(document, site or {}), where="the bench's site")
         self._shadow = shadow
@@ -109,8 +101,7 @@ class Bench:
         """Kills the daemon, lets the machine work on, and starts a new one from the state's saved form."""
         old = self._compensator
         saved, saved_at_s = json.dumps(state_to_dict(old, self.state)), self.state.time_s
-        for _ in range(self._cycles(off_s)):
-            self._finish_cycle("stopped", {})
+        self.stall(off_s)
         new = self._compensator = self._compensator_for(old.active.model)
         gap_s = self.machine.time_s - saved_at_s if gap_known and saved_at_s is not None else None
         restored = state_from_dict(new, json.loads(saved), lambda _: old.active.model)

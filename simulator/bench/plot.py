@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ...primitives.files import write_whole
-from .trace import Trace
+from ..servers.trace import Trace
 
 _BEFORE, _AFTER = "#c2410c", "#1d4ed8"
 

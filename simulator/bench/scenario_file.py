@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from ...config.messages import SiteError
 from ...config.site_file import read_toml
 from ...primitives.validation import Location, TomlWording, explain, suggestion
-from .scenario import Scenario
+from ..machine.scenario import Scenario
 
 FORMAT_VERSION = 1
 _FOLDER = Path(__file__).parent / "scenarios"

@@ -1,1 +1,1 @@
-"""The simulated mill: physics, sensors, controller and touch probe. It never imports the models."""
+"""The simulated mill: its scenario, physics, sensors, controller and touch probe. It never imports the models."""

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bench.scenario import ControllerSettings, Fault
 from .network import Array
+from .scenario import ControllerSettings, Fault
 from .signals import Signal
 
 COUNT_UM, _COUNT_UM_PER_M, _COUNT_MM = 0.1, 0.01, 0.001

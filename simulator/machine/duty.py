@@ -6,11 +6,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..bench.scenario import Phase
+from .scenario import Phase
 from .structure import TRAVEL_MM, Load
 
-_PAUSE_SHARE = 0.2
-_CUTTING_SHARE = 0.6
+_PAUSE_SHARE = 0.2  # of random draws, in which the machine stands
+_CUTTING_SHARE = 0.6  # of the others, in which the tool cuts
 _REVERSAL_S = 0.113  # lost to braking and speeding up at each end of a stroke
 
 

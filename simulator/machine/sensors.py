@@ -2,32 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .network import Array
-from .structure import NETWORK
-
-if TYPE_CHECKING:
-    from ..bench.scenario import Fault, SensorSettings
-
-# Each sensor and the mass it is fixed to. Nothing sees the shaft, the tool or the screws themselves.
-MOUNTS = {
-    "spindle_bearing": "front_bearing",
-    "spindle_rear": "rear_bearing",
-    "spindle_motor": "motor",
-    "head_front": "head_front",
-    "head_rear": "head_rear",
-    "column_front": "column_front",
-    "column_back": "column_back",
-    "bed": "bed_top",
-    "table": "table",
-    "x_nut": "x_nut",
-    "y_nut": "y_nut",
-    "z_nut": "z_nut",
-}
-SENSORS = (*MOUNTS, "ambient")
+from .scenario import Fault, SensorSettings
+from .structure import MOUNTS, NETWORK, SENSORS
 
 _MASSES = np.array([NETWORK.index[mass] for mass in MOUNTS.values()])
 _LOOSE_LAG_S = 120.0  # a sensor that hangs in still air follows it slowly
@@ -35,14 +15,14 @@ _POWER_UP_C = 85.0  # what a DS18B20 holds before its first conversion
 
 
 class Thermometers:
-    def __init__(self, settings: "SensorSettings", seed: int, masses_c: Array, air_c: float) -> None:
+    def __init__(self, settings: SensorSettings, seed: int, masses_c: Array, air_c: float) -> None:
         self._settings = settings
         self._random = np.random.default_rng([seed, 1])
         self._bias_k = self._random.normal(0, settings.bias_k, len(SENSORS))
         self._tips_c = np.append(masses_c[_MASSES], air_c)
         self._shown_c = self._tips_c + self._bias_k
 
-    def follow(self, masses_c: Array, air_c: float, faults: Iterable["Fault"], dt_s: float) -> None:
+    def follow(self, masses_c: Array, air_c: float, faults: Iterable[Fault], dt_s: float) -> None:
         gap_k = np.append(masses_c[_MASSES], air_c) - self._tips_c
         change_k = gap_k * -math.expm1(-dt_s / self._settings.lag_s)
         for fault in faults:
@@ -51,7 +31,7 @@ class Thermometers:
                 change_k[index] = (air_c - self._tips_c[index]) * -math.expm1(-dt_s / _LOOSE_LAG_S)
         self._tips_c = self._tips_c + change_k
 
-    def read_c(self, faults: Iterable["Fault"], time_s: float) -> Array:
+    def read_c(self, faults: Iterable[Fault], time_s: float) -> Array:
         """In the order of SENSORS; NaN for a broken wire."""
         shown_c = self._tips_c + self._bias_k + self._random.normal(0, self._settings.noise_k, len(SENSORS))
         shown_c = np.round(shown_c / self._settings.step_k) * self._settings.step_k
@@ -63,7 +43,7 @@ class Thermometers:
         return shown_c
 
 
-def _falsified_c(fault: "Fault", true_c: float, last_c: float, time_s: float) -> float:
+def _falsified_c(fault: Fault, true_c: float, last_c: float, time_s: float) -> float:
     match fault.kind:
         case "dead":
             return math.nan

@@ -9,6 +9,8 @@ from .network import Array
 
 CONTROLLER, MODULE = "plc", "module"  # device names
 WIRE_BREAK = 32767  # what an int16 temperature reads with no sensor
+LAST_COUNT = 32767  # a counter goes on from here to 1
+_LARGEST_FLOAT32 = 3e38
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Signal:
     def to_raw(self, value: float) -> float:
         """Saturates, as a module's converter does."""
         if self.type == "float32":
-            return value / self.scale if abs(value / self.scale) < 3e38 else math.nan
+            return value / self.scale if abs(value / self.scale) < _LARGEST_FLOAT32 else math.nan
         if math.isnan(value):
             return WIRE_BREAK
         low, high = _RANGES[self.type]
@@ -56,16 +58,10 @@ class Truth(NamedTuple):
 class Machine(Protocol):
     """What the servers and the bench need of a machine, simulated or replayed."""
 
-    @property
-    def signals(self) -> Sequence[Signal]: ...
-
-    @property
-    def cancels(self) -> Mapping[str, str]:
-        """Each axis, and the name of its error."""
-        ...
-
-    @property
-    def time_s(self) -> float: ...
+    title: str
+    signals: Sequence[Signal]
+    cancels: dict[str, str]  # each axis, and the name of its error
+    time_s: float
 
     @property
     def finished(self) -> bool: ...

@@ -1,20 +1,20 @@
 """The simulated mill as a whole: structure, duty, sensors, controller, probe, and their faults."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bench.scenario import Fault, Scenario
 from . import touch_probe
 from .controller import Controller
 from .deformation import TOOL_LENGTH_MM, geometric_error_um, sensitivity_um_per_k
 from .duty import Duty, Slides
 from .network import Array
-from .sensors import SENSORS, Thermometers
-from .signals import CONTROLLER, MODULE, Link, Signal, Truth
-from .structure import AXES, LONGEST_STEP_S, NETWORK, Load, heat_up
+from .scenario import Fault, Scenario
+from .sensors import Thermometers
+from .signals import CONTROLLER, LAST_COUNT, MODULE, Link, Signal, Truth
+from .structure import AXES, LONGEST_STEP_S, NETWORK, SENSORS, Load, heat_up
 
 DAY_S = 86_400.0
 _WARMEST_HOUR = 15.0
@@ -31,6 +31,8 @@ GAUGES = tuple(Signal(f"d{axis}_um", "int16", 0.1, "um") for axis in AXES)
 class SimulatedMill:
     """Time starts at zero, after any warm-up, with the work datum just set. The same seed, the same run."""
 
+    title = "Simulated mill"
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.cancels = {axis: gauge.name for axis, gauge in zip(AXES, GAUGES, strict=True)}
@@ -39,7 +41,7 @@ class SimulatedMill:
         device = MODULE if scenario.sensors.own_device else CONTROLLER
         temperatures = (Signal(name, "int16", 0.1, "degC", device) for name in SENSORS)
         self.measured = (*temperatures, *LOADS, *POSITIONS, *GAUGES)
-        self.signals = (*self.measured, *touch_probe.SIGNALS, *self.controller.signals)
+        self.signals: Sequence[Signal] = (*self.measured, *touch_probe.SIGNALS, *self.controller.signals)
         self.load = Load()
         self.faults: list[Fault] = []  # those in force
         self._coming = sorted(scenario.faults, key=lambda fault: -fault.at_s)
@@ -93,7 +95,7 @@ class SimulatedMill:
         """The operator sets the work datum again, with the offset as it stands."""
         geometry_um = geometric_error_um(self.position_mm) if self.scenario.geometric_error else 0.0
         self._datum_um = self._datum_um + self.left_um() - geometry_um
-        self.controller.registers["rezero_count"] = self.controller.registers["rezero_count"] % 32767 + 1
+        self.controller.registers["rezero_count"] = self.controller.registers["rezero_count"] % LAST_COUNT + 1
 
     def read(self) -> dict[str, float]:
         return self._measurements | self.probe.registers | self.controller.registers
@@ -152,3 +154,8 @@ class SimulatedMill:
             *gauges_um.tolist(),
         )
         self._measurements = {s.name: s.to_raw(v) for s, v in zip(self.measured, values, strict=True)}
+
+
+def logged_signals(mill: SimulatedMill) -> list[Signal]:
+    """Positions explain nothing to gauges that stay in one place, so they are left out there."""
+    return [s for s in mill.measured if mill.scenario.gauges.follow_tool or s not in POSITIONS]

@@ -16,6 +16,23 @@ TOP_SPEED_RPM = 12_000.0
 TOP_FEED_MM_MIN = 30_000.0
 LONGEST_STEP_S = 10.0  # the quickest mass, a spinning tool, has a time constant of three minutes
 
+# Each sensor and the mass it is fixed to. Nothing sees the shaft, the tool or the screws themselves.
+MOUNTS = {
+    "spindle_bearing": "front_bearing",
+    "spindle_rear": "rear_bearing",
+    "spindle_motor": "motor",
+    "head_front": "head_front",
+    "head_rear": "head_rear",
+    "column_front": "column_front",
+    "column_back": "column_back",
+    "bed": "bed_top",
+    "table": "table",
+    "x_nut": "x_nut",
+    "y_nut": "y_nut",
+    "z_nut": "z_nut",
+}
+SENSORS = (*MOUNTS, "ambient")
+
 
 class Load(NamedTuple):
     """What the machine is doing. Each axis goes to and fro over `stroke`, a share of its travel."""

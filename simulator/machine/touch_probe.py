@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bench.scenario import Fault, ProbeSettings
 from .network import Array
-from .signals import Signal
+from .scenario import Fault, ProbeSettings
+from .signals import LAST_COUNT, Signal
 from .structure import AXES
 
-_REPEAT_AFTER_S = 1200.0
+_REPEAT_AFTER_S = 1200.0  # a macro looks at the request between parts, about this often
 
 SIGNALS = (
     *(Signal(f"probe_{axis}", "int16", 0.1, "um") for axis in AXES),
@@ -42,5 +42,5 @@ class TouchProbe:
                 measured_um[AXES.index(fault.subject)] += fault.size
         self.times_s.append(time_s)
         self._last_s = time_s
-        counted = (*measured_um, (len(self.times_s) - 1) % 32767 + 1)
+        counted = (*measured_um, (len(self.times_s) - 1) % LAST_COUNT + 1)
         self.registers = {s.name: s.to_raw(value) for s, value in zip(SIGNALS, counted, strict=True)}

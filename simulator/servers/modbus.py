@@ -1,6 +1,7 @@
 """Modbus TCP: measurements in input registers from 0, and what the daemon writes in holding registers."""
 
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 from pymodbus.constants import ExcCodes
@@ -31,13 +32,7 @@ class MachineServer(BlockServer):
         return listener.sockets[0].getsockname()[1]
 
     async def _access(
-        self,
-        function: int,
-        first: int,
-        address: int,
-        count: int,
-        words: list[int],
-        written: list[int] | list[bool] | None,
+        self, function: int, first: int, address: int, count: int, words: list[int], written: Sequence[int] | None
     ) -> ExcCodes | None:
         """Keeps pymodbus's copy of the registers and the machine's memory the same."""
         if function in _BIT_FUNCTIONS:

@@ -9,14 +9,16 @@ from ...calibration.cleaning.gauges import clean_gauges
 from ...calibration.scoring.prediction import input_values
 from ...models import Model
 from ...recordings import Run, RunError
-from ..bench.scenario import ControllerSettings
 from ..machine.controller import Controller
 from ..machine.network import Array
+from ..machine.scenario import ControllerSettings
 from ..machine.signals import Link, Signal, Truth
 
 # The first row is served this many cycles early, so that the daemon's reference is that of `predict`.
 LEAD_IN_CYCLES = 10
-MOST_INPUTS = 1000
+MOST_INPUTS = 1000  # far more than any logger has, and within a register map
+_USUAL_GAP_PERCENT = 90  # the cycle is as long as this share of the gaps between rows
+_CYCLES_S = 0.001, 600  # the shortest and longest cycle of a site file
 
 
 class ReplayedRun:
@@ -30,10 +32,11 @@ class ReplayedRun:
             raise RunError(f"{run.name} spans no time, so there is nothing to replay.")
         if len(model.inputs) > MOST_INPUTS:
             raise RunError(f"the model has {len(model.inputs)} inputs, and a replay serves {MOST_INPUTS}.")
+        self.title = f"{run.name}, replayed"
         self._rows_s: Array = run.time_s - run.time_s[0]
         self._row_by_row = cycle_s is None
         gaps_s = np.diff(np.unique(self._rows_s))
-        self.cycle_s = cycle_s or float(np.clip(np.round(np.percentile(gaps_s, 90), 3), 0.001, 600))
+        self.cycle_s = cycle_s or float(np.clip(np.round(np.percentile(gaps_s, _USUAL_GAP_PERCENT), 3), *_CYCLES_S))
         self.cancels = dict(zip(axis_names(model.targets), model.targets, strict=True))
         self.controller = Controller(list(self.cancels), ControllerSettings())
         self._values = input_values(model, run)
@@ -42,7 +45,7 @@ class ReplayedRun:
         self.measured = [Signal(i.name, "float32", 1.0, units.get(i.kind, i.unit)) for i in model.inputs]
         if clash := {s.name for s in self.measured} & set(self.controller.registers):
             raise RunError(f"{run.name}: {min(clash)!r} is also a register of the controller. Rename it.")
-        self.signals = (*self.measured, *self.controller.signals)
+        self.signals: Sequence[Signal] = (*self.measured, *self.controller.signals)
         self.time_s = -LEAD_IN_CYCLES * self.cycle_s
         self._row, self._row_is_new = 0, False
 

@@ -6,14 +6,16 @@ import math
 from contextlib import AsyncExitStack, suppress
 from typing import Any, Self
 
-from ..bench.trace import Trace, Tracer
 from ..machine.signals import CONTROLLER, MODULE, Machine
 from . import LOOPBACK, server_for
 from .gate import Gate, Port
 from .register_map import RegisterMap
+from .trace import Trace, Tracer
 
 CLOCK_VERSION = 1
-LONGEST_ADVANCE_S = 86_400.0
+LONGEST_ADVANCE_S = 86_400.0  # no daemon has a longer cycle
+_MOST_CATCH_UP_S = 1.0  # of wall time; a longer delay is not made up for
+_GOODBYE_S = 5.0  # of wall time, for a daemon to close its devices
 _CLOCK_PORT_AFTER, _DEVICE_PORT_AFTER = 1, {CONTROLLER: 0, MODULE: 2}
 
 
@@ -36,7 +38,7 @@ class Simulation:
         forever: bool = False,
     ) -> None:
         self.machine, self.protocol, self.speed, self.forever = machine, protocol, speed, forever
-        self._host, self._port, self._tick_s = host, port, tick_s
+        self.host, self._port, self._tick_s = host, port, tick_s
         self._server = server_for(protocol, RegisterMap(machine.signals))
         devices = {signal.device for signal in machine.signals}
         self._gates = {device: Gate() for device in _DEVICE_PORT_AFTER if device in devices}
@@ -63,7 +65,7 @@ class Simulation:
             for device, gate in self._gates.items():
                 opened.push_async_callback(gate.port.close)
                 number = self._port and self._port + _DEVICE_PORT_AFTER[device]
-                await gate.port.open(self._host, number, f"the simulated {device}")
+                await gate.port.open(self.host, number, f"the simulated {device}")
             server_port = await self._server.start()
             opened.push_async_callback(self._server.stop)
             for gate in self._gates.values():
@@ -91,7 +93,7 @@ class Simulation:
     async def _pace(self, wall_s: float) -> None:
         """Does not drift, and does not race to make up for a long wait."""
         now_s = asyncio.get_running_loop().time()
-        self._due_s = (now_s if now_s - self._due_s > 1.0 else self._due_s) + wall_s
+        self._due_s = (now_s if now_s - self._due_s > _MOST_CATCH_UP_S else self._due_s) + wall_s
         if self._due_s > now_s:
             await asyncio.sleep(self._due_s - now_s)
 
@@ -131,7 +133,7 @@ class Simulation:
             if self._over:
                 say(end=True)
                 with suppress(TimeoutError, OSError):  # the daemon closes its devices before they vanish
-                    await asyncio.wait_for(reader.read(1), 5)
+                    await asyncio.wait_for(reader.read(1), _GOODBYE_S)
                 self._done.set()
                 return
             await self._pace((self.machine.time_s - before_s) / self.speed)

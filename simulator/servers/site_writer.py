@@ -1,19 +1,18 @@
 """The site file that points a daemon at a simulated machine."""
 
 import hashlib
-import json
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from ...adapters.device import host_and_port
 from ...config.model_match import find_name
 from ...models import Model
-from ...recordings.csv_writer import replacing
-from ..bench.calibration_runs import logged_signals
+from ...primitives.files import write_whole
 from ..machine.signals import WIRE_BREAK, Signal
-from ..machine.simulated_mill import SimulatedMill
+from ..machine.simulated_mill import SimulatedMill, logged_signals
 from ..machine.structure import AXES, TRAVEL_MM
 from . import LOOPBACK
 from .register_map import RegisterMap
@@ -21,7 +20,9 @@ from .replay import ReplayedRun
 
 Table = dict[str, Any]
 
-LIMIT_UM = 200.0
+LIMIT_UM = 200.0  # twice the mill's largest drift
+_RATE_UM_PER_S = 1.0  # far above the drift, and too slow to mark a surface
+_TIMEOUT_S = 2.0  # a simulator shares its cores with the daemon, and may be slower to answer than a PLC
 _REGISTER_UM = 3000.0  # a round figure that int16 holds at 0.1 µm
 _STAMP = "# Written by thermcomp simulate, which replaces it unless you edit it. Checksum "
 
@@ -42,14 +43,10 @@ def site_document(
     def place(name: str) -> Table:
         signal = registers.signals[name]
         scaling = {"scale": signal.scale, "unit": signal.unit} if signal.unit else {}
-        return {
-            "device": signal.device,
-            "address": registers.address(name, protocol),
-            "type": signal.type,
-        } | scaling
+        return {"device": signal.device, "address": registers.address(name, protocol), "type": signal.type} | scaling
 
     site: Table = {"version": 1, "name": "replay", "cycle_s": cycle_s}
-    site["devices"] = {name: _device(protocol, host, port) for name, port in ports.items()}
+    site["devices"] = {name: _device(protocol, host, port) | {"timeout_s": _TIMEOUT_S} for name, port in ports.items()}
     site["inputs"] = {signal.name: place(signal.name) | _checks(signal) for signal in _inputs(machine, model)}
     limit_um = LIMIT_UM
     if isinstance(machine, ReplayedRun):
@@ -57,7 +54,7 @@ def site_document(
     site["axes"] = {
         axis: {"cancels": target}
         | place(f"offset_{axis}")
-        | {"limit_um": limit_um, "max_rate_um_per_s": 1.0}
+        | {"limit_um": limit_um, "max_rate_um_per_s": _RATE_UM_PER_S}
         | {"readback": place(f"applied_{axis}"), "enable": place("enabled")}
         for axis, target in machine.cancels.items()
         if model is None or find_name(target, model.targets)
@@ -81,17 +78,11 @@ def site_document(
 
 
 def _device(protocol: str, host: str, port: int) -> Table:
-    # A simulator shares its cores with the daemon, and may be slower to answer than a PLC.
     if protocol == "opcua":
-        return {
-            "protocol": "opcua",
-            "url": f"opc.tcp://{host_and_port(host, port)}",
-            "security": "none",
-            "timeout_s": 2.0,
-        }
-    name = "modbus-tcp" if protocol == "modbus" else protocol
-    gaps = {"max_gap": 32} if protocol == "modbus" else {}
-    return {"protocol": name, "host": host, "port": port, "timeout_s": 2.0} | gaps
+        return {"protocol": "opcua", "url": f"opc.tcp://{host_and_port(host, port)}", "security": "none"}
+    if protocol == "modbus":
+        return {"protocol": "modbus-tcp", "host": host, "port": port, "max_gap": 32}
+    return {"protocol": protocol, "host": host, "port": port}
 
 
 def _inputs(machine: SimulatedMill | ReplayedRun, model: Model | None) -> list[Signal]:
@@ -111,14 +102,13 @@ def _checks(signal: Signal) -> Table:
 
 def _slope(axis: str, reference_mm: float) -> Table:
     travel_mm = [0.0, TRAVEL_MM[AXES.index(axis)]]
-    limits = {"limit_um": LIMIT_UM, "max_rate_um_per_s": 1.0}
+    limits = {"limit_um": LIMIT_UM, "max_rate_um_per_s": _RATE_UM_PER_S}
     return limits | {"travel_mm": travel_mm, "reference_mm": round(reference_mm, 3)}
 
 
 def write_site(path: Path, site: Table) -> None:
-    body = "\n".join(_toml_lines(site)) + "\n"
-    with replacing(path) as file:
-        file.write(f"{_STAMP}{_checksum(body)}\n{body}")
+    body = tomlkit.dumps(site)
+    write_whole(path, f"{_STAMP}{_checksum(body)}\n{body}")
 
 
 def is_ours(path: Path) -> bool:
@@ -131,18 +121,3 @@ def is_ours(path: Path) -> bool:
 
 def _checksum(body: str) -> str:
     return hashlib.sha256(body.encode()).hexdigest()[:12]
-
-
-def _toml_lines(table: Table, path: tuple[str, ...] = ()) -> Iterator[str]:
-    values = {key: value for key, value in table.items() if not isinstance(value, dict)}
-    if path and values:
-        yield f"\n[{'.'.join(path)}]"
-    for key, value in values.items():
-        yield f"{key} = {_toml(value)}"
-    for key in (key for key in table if key not in values):
-        yield from _toml_lines(table[key], (*path, key if re.fullmatch(r"[\w-]+", key, re.A) else _toml(key)))
-
-
-def _toml(value: Any) -> str:
-    """For strings, finite numbers and lists of them, JSON is TOML but for one control character."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -3,7 +3,7 @@
 import re
 
 from thermcomp import simulator
-from thermcomp.simulator.bench.scenario import FAULT_KINDS
+from thermcomp.simulator.machine.scenario import FAULT_KINDS
 
 from ..outside import ROOT
 from .cases import working

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from thermcomp.recordings.run import Column, Run
-from thermcomp.simulator.bench.trace import Tracer
 from thermcomp.simulator.servers.replay import ReplayedRun, axis_names
+from thermcomp.simulator.servers.trace import Tracer
 
 from .cases import one_sensor_model
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from ..machine.sensors import SENSORS
-from ..machine.signals import CONTROLLER, MODULE
-from ..machine.structure import AXES, TOP_FEED_MM_MIN, TOP_SPEED_RPM, TRAVEL_MM
+from .signals import CONTROLLER, MODULE
+from .structure import AXES, SENSORS, TOP_FEED_MM_MIN, TOP_SPEED_RPM, TRAVEL_MM
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 LONGEST_S = 366 * _SECONDS["d"]
+_LONGEST_WARM_UP_S = 7 * _SECONDS["d"]  # the mill settles within two days
 
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
 Duration = Annotated[float, Field(ge=1, le=LONGEST_S)]
@@ -198,7 +198,7 @@ class Scenario(_Table):
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
-        if sum(phase.lasts_s for phase in self.warm_up) > 7 * _SECONDS["d"]:
+        if sum(phase.lasts_s for phase in self.warm_up) > _LONGEST_WARM_UP_S:
             raise ValueError("warm_up is longer than 7 days. Shorten it: the mill settles within two")
         if not self.sensors.own_device and any(fault.device == MODULE for fault in self.faults):
             raise ValueError(f"a fault strikes device {MODULE!r}, which needs own_device = true in [sensors]")

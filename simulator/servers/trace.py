@@ -3,10 +3,12 @@
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ...calibration.scoring.metrics import Score, score
+from ...recordings import write_csv
 from ..machine.network import Array
 from ..machine.signals import Machine
 
@@ -30,6 +32,11 @@ class Trace:
         """The largest error left on any axis in that time."""
         rows = (self.time_s >= from_s) & (self.time_s <= to_s)
         return float(np.nanmax(np.abs([left[rows] for left in self.left_um.values()])))
+
+    def save(self, path: Path) -> None:
+        """As CSV, with the columns of `table`."""
+        table = self.table()
+        write_csv(path, list(table), zip(*(column.round(4).tolist() for column in table.values()), strict=True))
 
     def table(self) -> dict[str, Array]:
         columns = {"time_s": self.time_s}
