@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ...primitives.units import parse_duration
 from ..display.before_after import print_before_and_after, tell
-from ..options.runs import parse_duration, reads_runs
+from ..options.runs import reads_runs
 
 if TYPE_CHECKING:
     from ...recordings import ReadOptions

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ...primitives.units import SECONDS
 from .signals import CONTROLLER, MODULE
 from .structure import AXES, SENSORS, TOP_FEED_MM_MIN, TOP_SPEED_RPM, TRAVEL_MM
 
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
-LONGEST_S = 366 * _SECONDS["d"]
-_LONGEST_WARM_UP_S = 7 * _SECONDS["d"]  # the mill settles within two days
+LONGEST_S = 366 * SECONDS["d"]
+_LONGEST_WARM_UP_S = 7 * SECONDS["d"]  # the mill settles within two days
 
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
 Duration = Annotated[float, Field(ge=1, le=LONGEST_S)]
@@ -49,7 +49,7 @@ def _seconds(key: str, text: Any) -> float:
     match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*(s|min|h|d)\s*", text) if isinstance(text, str) else None
     if match is None:
         raise ValueError(f'{key} = {text!r} is not a time. Write it with its unit: "30s", "90min", "2h", "3d"')
-    return float(match[1]) * _SECONDS[match[2]]
+    return float(match[1]) * SECONDS[match[2]]
 
 
 class _Table(BaseModel):

@@ -6,7 +6,7 @@ from thermcomp.simulator import Bench, SimulatedMill, load_scenario
 from thermcomp.simulator.bench.closed_loop import compensate
 from thermcomp.simulator.servers.register_map import PROTOCOLS
 
-from .cases import one_sensor_model, standing
+from ..cases import one_sensor_model, standing
 
 
 async def test_a_seeded_shift_leaves_the_same_error_over_every_protocol_and_on_the_bench(mill_model, tmp_path):

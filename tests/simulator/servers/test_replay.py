@@ -4,7 +4,7 @@ from thermcomp.recordings.run import Column, Run
 from thermcomp.simulator.servers.replay import ReplayedRun, axis_names
 from thermcomp.simulator.servers.trace import Tracer
 
-from .cases import one_sensor_model
+from ..cases import one_sensor_model
 
 RUN = Run(
     "uneven",

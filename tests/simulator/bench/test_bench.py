@@ -11,7 +11,7 @@ import pytest
 from thermcomp.daemon import FAULTS, HAPPENINGS, Command
 from thermcomp.simulator import Bench, load_scenario
 
-from .cases import HOUR, MINUTE, one_sensor_model, standing, working
+from ..cases import HOUR, MINUTE, one_sensor_model, standing, working
 
 STEP_UM = 10.0  # 1 µm/s in a cycle of 10 s
 OWN_DEVICE = {"own_device": True}

@@ -6,8 +6,8 @@ from thermcomp.simulator import SimulatedMill, load_scenario, record_run
 from thermcomp.simulator.machine.deformation import sensitivity_um_per_k
 from thermcomp.simulator.machine.structure import NETWORK, TRAVEL_MM
 
-from ..outside import ROOT
-from .cases import HOUR, MINUTE, STILL_SHOP, standing, working
+from ...outside import ROOT
+from ..cases import HOUR, MINUTE, STILL_SHOP, standing, working
 
 
 def after(seconds, scenario):

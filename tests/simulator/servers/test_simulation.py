@@ -14,8 +14,8 @@ from thermcomp.simulator.servers.register_map import PROTOCOLS
 from thermcomp.simulator.servers.simulation import Simulation
 from thermcomp.simulator.servers.site_writer import site_document
 
-from ..outside import program
-from .cases import standing
+from ...outside import program
+from ..cases import standing
 
 
 class Clock:
