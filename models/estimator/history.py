@@ -3,15 +3,15 @@
 import numpy as np
 
 from ..family import Array
-from ..model import Model
-from .settings import MEMORY_S
+from .sensors.layout import Filters
+from .sensors.settings import MEMORY_S
 
 LAGS_S = np.array(MEMORY_S)[:, None]
 # The past is taken as constant over three stretches, which end this long ago.
 _STRETCH_ENDS_S = np.array([0.0, 240.0, 1500.0])
 _SHARES = -np.diff(np.exp(-np.append(_STRETCH_ENDS_S, np.inf) / LAGS_S))  # of each stretch in each lag
 _SETTLING_S = 7200.0  # a machine tool warms and cools about this slowly
-_GAP_STEPS = 8
+_GAP_STEPS = 8  # more change no result
 
 Path = list[tuple[float, Array]]  # for each step, its length and the values at its end
 
@@ -46,7 +46,7 @@ def across(before: Array, after: Array, is_load: np.ndarray, loads: Array, gap_s
     ]
 
 
-def follow(model: Model, parts: tuple[Array, ...], reference: Array, path: Path) -> tuple[Array, ...]:
+def follow(model: Filters, parts: tuple[Array, ...], reference: Array, path: Path) -> tuple[Array, ...]:
     for length_s, values in path:
         parts = model.step(parts, values, reference, length_s)[0]
     return parts

@@ -11,7 +11,7 @@ from ...family import Array, Indices, Mask
 COMMON_K = 30.0
 
 
-class Witnesses:
+class Consensus:
     """The view from one set of trusted sensors. Features are the sensors, then the lagged loads."""
 
     def __init__(self, mean: Array, covariance: Array, trusted: Mask) -> None:
@@ -59,10 +59,10 @@ class Agreement:
     def __init__(self, mean: Array, covariance: Array, sensors: int) -> None:
         covariance = covariance.copy()
         covariance[:sensors, :sensors] += COMMON_K**2
-        self._by_mask = lru_cache(maxsize=32)(lambda mask: Witnesses(mean, covariance, np.frombuffer(mask, dtype=bool)))
+        self._by_mask = lru_cache(maxsize=32)(lambda mask: Consensus(mean, covariance, np.frombuffer(mask, dtype=bool)))
         self.everyone = self.among(np.ones(sensors, dtype=bool))
 
-    def among(self, trusted: Mask) -> Witnesses:
+    def among(self, trusted: Mask) -> Consensus:
         return self._by_mask(trusted.tobytes())
 
 

@@ -1,4 +1,4 @@
-"""Finds the temperature sensor that lies, stands in for it, and takes it back when it agrees again."""
+"""Finds the faulty temperature sensor, stands in for it, and takes it back when it agrees again."""
 
 import math
 from typing import NamedTuple
@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...family import Array, Mask
-from ..settings import MEMORY_S, Sensors
-from .agreement import Agreement, Witnesses
-from .fault_isolation import STUCK_AFTER_S, Blame, Fault
+from .agreement import Agreement, Consensus
+from .fault_isolation import STUCK_AFTER_S, Fault, FaultIsolation
+from .settings import MEMORY_S, Sensors
 
 SMOOTHING_S, USUAL_S = MEMORY_S[:2]
-JUMP_WITHIN_S = 60.0
+JUMP_WITHIN_S = 60.0  # `jump_k` is a change within this time
 SPIKE_S = 130.0  # a jump that is undone this soon was a spike, and needs no probation
-PROBATION_S = 900.0
+PROBATION_S = 900.0  # a faulty sensor must agree for this long: a loose contact comes and goes
 OFFSET_FADES_S = 6 * 3600.0  # a stand-in forgets how its sensor last stood to the others
-_NEAR_THE_AIR_K = 2.0
+_NEAR_THE_AIR_K = 2.0  # the air around a machine differs by about this much
+_UNKNOWN_S = 1e6  # so long that no change counts as a jump
+_NEAR_ITS_STAND_IN = 0.25  # of its jump: this near, a sensor has come back
 _AGREES = 0.6  # of the limit at which it would be caught
 _UNSMOOTHED = 1.25  # a single reading is allowed this much more than a smoothed one
 _DISTRUST = 5.0  # a minute of disagreement undoes this many of agreement
@@ -49,22 +51,21 @@ class SensorChecks:
         self.count = len(sensors.limits)
         self.agreement = Agreement(np.array(sensors.mean), sensors.full_covariance(), self.count)
         self.jump_k = np.array([limits.jump_k for limits in sensors.limits])
-        self._blame = Blame(sensors, self.agreement, ranges_degc)
+        self._isolation = FaultIsolation(sensors, self.agreement, ranges_degc)
 
     def start(self, readings: Array, fault: NDArray[np.int64] | None = None) -> Watch:
         """A sensor that is lost or wrong is given the value that the others imply."""
         lost = np.isnan(readings)
         degc, zeros = np.nan_to_num(readings), np.zeros(self.count)
         fault = np.zeros(self.count, dtype=np.int64) if fault is None else fault.copy()
-        for sensor, _ in self._blame.liars(degc, ~lost & (fault == 0), zeros, None, _UNSMOOTHED):
+        for sensor, _ in self._isolation.faulty_sensors(degc, ~lost & (fault == 0), zeros, None, _UNSMOOTHED):
             fault[sensor] = Fault.DISAGREES
-        witnesses = self.agreement.among(~lost & (fault == 0))
-        usual = np.concatenate([degc, witnesses.implied_loads(degc)])
-        usual[witnesses.unused] = witnesses.expected_degc(usual)
+        consensus = self.agreement.among(~lost & (fault == 0))
+        usual = np.concatenate([degc, consensus.implied_loads(degc)])
+        usual[consensus.unused] = consensus.expected_degc(usual)
         seen = usual[: self.count]
-        # How long a lost sensor has been lost is unknown, so no reading of it will count as a jump.
-        unused_s = np.where(lost, 1e6, 0.0)
-        residuals_k = witnesses.residuals_k(seen)
+        unused_s = np.where(lost, _UNKNOWN_S, 0.0)
+        residuals_k = consensus.residuals_k(seen)
         return Watch(np.where(lost, seen, degc), seen, usual, lost, fault, zeros, zeros, residuals_k, unused_s, zeros)
 
     def review(self, watch: Watch, readings: Array, loads: Array, elapsed_s: float, overload: float = 1.0) -> Watch:
@@ -81,27 +82,27 @@ class SensorChecks:
 
         smooth_degc = degc + math.exp(-elapsed_s / SMOOTHING_S) * (watch.smooth_degc - degc) * (was_trusted & ~leapt)
         still_s = (watch.still_s + elapsed_s) * (change_k == 0)
-        # A residual means something else once the witnesses change.
+        # A residual means something else once the trusted sensors change.
         watched = elapsed_s < STUCK_AFTER_S
         comparable = watched and trusted.tobytes() == was_trusted.tobytes()
-        liars = self._blame.liars(
+        faulty = self._isolation.faulty_sensors(
             smooth_degc, trusted, still_s, watch.still_residual_k if comparable else None, overload
         )
-        for sensor, kind in liars:
+        for sensor, kind in faulty:
             fault[sensor], trusted[sensor] = kind if watched and was_trusted[sensor] else Fault.DISAGREES, False
 
         usual, features = watch.usual, np.concatenate([degc, loads])
-        witnesses = self.agreement.among(trusted)
+        consensus = self.agreement.among(trusted)
         unused_s = agreed_s = np.zeros(self.count)
-        if len(unused := witnesses.unused):
-            # A slow lie has got into what is usual for its sensor; a jump or a loss has not.
+        if len(unused := consensus.unused):
+            # A slow fault has got into what is usual for its sensor; a jump or a loss has not.
             kept = np.full(self.count, math.exp(-elapsed_s / OFFSET_FADES_S))
-            kept[[sensor for sensor, _ in liars]] = 0.0
-            usual, expected = usual.copy(), witnesses.expected_degc(usual)
+            kept[[sensor for sensor, _ in faulty]] = 0.0
+            usual, expected = usual.copy(), consensus.expected_degc(usual)
             usual[unused] = expected + kept[unused] * (usual[unused] - expected)
-            features[unused] = usual[unused] + witnesses.stand_in_weights @ (features - usual)
+            features[unused] = usual[unused] + consensus.stand_in_weights @ (features - usual)
 
-            if witnesses.count and (drifting := fault == Fault.DRIFTING).any():
+            if consensus.count and (drifting := fault == Fault.DRIFTING).any():
                 # One that has come off ends up at the temperature of the air, for which the coldest stands.
                 cold = np.abs(degc - degc[trusted].min()) < _NEAR_THE_AIR_K
                 fault[drifting & cold & (features[: self.count] - degc > _NEAR_THE_AIR_K)] = Fault.DETACHED
@@ -109,20 +110,20 @@ class SensorChecks:
             waiting = ~trusted & ~was_trusted
             unused_s = (watch.unused_s + elapsed_s) * waiting
             alive = ~lost & ((fault != Fault.STUCK) | (still_s < unused_s))
-            agrees = alive & self._agrees(witnesses, degc, features[: self.count], jump_k)
+            agrees = alive & self._agrees(consensus, degc, features[: self.count], jump_k)
             credit_s = min(elapsed_s, _MOST_CREDIT_S) * np.where(agrees, 1.0, -_DISTRUST)
             agreed_s = np.maximum(watch.agreed_s + credit_s, 0.0) * waiting
             if (back := agreed_s >= PROBATION_S).any():
                 fault[back], jump_k = Fault.NONE, jump_k * ~back
-                witnesses = self.agreement.among(trusted | back)
+                consensus = self.agreement.among(trusted | back)
         usual = usual - math.expm1(-elapsed_s / USUAL_S) * (features - usual)
 
-        still_residual_k = witnesses.residuals_k(smooth_degc)
-        if comparable and witnesses.trusted.tobytes() == was_trusted.tobytes():
+        still_residual_k = consensus.residuals_k(smooth_degc)
+        if comparable and consensus.trusted.tobytes() == was_trusted.tobytes():
             still_residual_k = np.where(still_s > 0, watch.still_residual_k, still_residual_k)
         else:  # what is usual for a sensor that comes back is no longer its stand-in
-            off_k = witnesses.residuals_k(degc) - witnesses.residuals_k(usual[: self.count])
-            usual[: self.count] += off_k * (witnesses.trusted & ~was_trusted)
+            off_k = consensus.residuals_k(degc) - consensus.residuals_k(usual[: self.count])
+            usual[: self.count] += off_k * (consensus.trusted & ~was_trusted)
         return Watch(degc, smooth_degc, usual, lost, fault, jump_k, still_s, still_residual_k, unused_s, agreed_s)
 
     def _judge_leaps(
@@ -144,14 +145,16 @@ class SensorChecks:
         contradicted = np.abs(residuals_k - before_k) > allowed_k
         # One that stood still unnoticed, and leaps to where it belongs, has come back to life.
         contradicted &= (watch.still_s < STUCK_AFTER_S) | (np.abs(residuals_k) > np.abs(before_k) / 2)
-        if calm.count < 2:  # one witness is no majority, so the reading itself must be implausible too
-            contradicted &= (calm.count == 1) & (np.abs(residuals_k) > self._blame.allowed_k(calm, 0.0))
+        if calm.count < 2:  # one sensor is no majority, so the reading itself must be implausible too
+            contradicted &= (calm.count == 1) & (np.abs(residuals_k) > self._isolation.allowed_k(calm, 0.0))
         # A module that has lost its supply reads zero on every channel, and they all agree.
         jumped = leapt & (contradicted | (degc == 0))
         fault[jumped] = Fault.JUMPED
         return np.where(jumped, change_k, jump_k)
 
-    def _agrees(self, witnesses: Witnesses, degc: Array, stand_ins: Array, jump_k: Array) -> Mask:
-        residuals_k = witnesses.residuals_k(degc)
-        near = np.abs(residuals_k) < _AGREES * self._blame.allowed_k(witnesses, witnesses.distance(degc, residuals_k))
-        return near & ((jump_k == 0) | (np.abs(degc - stand_ins) < np.abs(jump_k) / 4))
+    def _agrees(self, consensus: Consensus, degc: Array, stand_ins: Array, jump_k: Array) -> Mask:
+        residuals_k = consensus.residuals_k(degc)
+        near = np.abs(residuals_k) < _AGREES * self._isolation.allowed_k(
+            consensus, consensus.distance(degc, residuals_k)
+        )
+        return near & ((jump_k == 0) | (np.abs(degc - stand_ins) < _NEAR_ITS_STAND_IN * np.abs(jump_k)))

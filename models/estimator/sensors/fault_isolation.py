@@ -5,15 +5,15 @@ from enum import IntEnum
 import numpy as np
 
 from ...family import Array, Mask
-from ..settings import Sensors
-from .agreement import Agreement, Witnesses
+from .agreement import Agreement, Consensus
+from .settings import Sensors
 
 # A reading that has stood exactly still for this long...
 SUSPICIOUS_AFTER_S = 120.0  # is the first suspect in a disagreement,
 STUCK_AFTER_S = 600.0  # is checked for how far the others have moved meanwhile,
-FROZEN_AFTER_S = 1800.0  # and no longer vouches for another that stands still.
-MOST_NOVELTY = 3.0
-_DEVIATIONS = 6.0  # allowed for the doubt that missing witnesses add
+FROZEN_AFTER_S = 1800.0  # and no longer confirms another that stands still.
+MOST_NOVELTY = 3.0  # limits widen at most this much when the others are far from the calibration
+_DEVIATIONS = 6.0  # allowed for the doubt that missing sensors add
 
 
 class Fault(IntEnum):
@@ -25,7 +25,7 @@ class Fault(IntEnum):
     DISAGREES = 5  # from the moment that it was first seen, or seen again
 
 
-class Blame:
+class FaultIsolation:
     def __init__(self, sensors: Sensors, agreement: Agreement, ranges_degc: Array) -> None:
         self._agreement = agreement
         self._level_k = np.array([limits.level_k for limits in sensors.limits])
@@ -33,57 +33,57 @@ class Blame:
         self._usual_distance = sensors.usual_distance
         self._ranges_degc = ranges_degc
 
-    def allowed_k(self, witnesses: Witnesses, distance: Array | float) -> Array:
-        """Each sensor's limit. Witnesses know less if they are few, or themselves far from the calibration."""
-        added_k2 = np.maximum(witnesses.variance_k2 - self._agreement.everyone.variance_k2, 0.0)
+    def allowed_k(self, consensus: Consensus, distance: Array | float) -> Array:
+        """Each sensor's limit. The others know less if they are few, or themselves far from the calibration."""
+        added_k2 = np.maximum(consensus.variance_k2 - self._agreement.everyone.variance_k2, 0.0)
         novelty = np.minimum(np.maximum(distance / self._usual_distance, 1.0), MOST_NOVELTY**2)
         return np.sqrt((self._level_k**2 + _DEVIATIONS**2 * added_k2) * novelty)
 
-    def liars(
+    def faulty_sensors(
         self, degc: Array, trusted: Mask, still_s: Array, still_residual_k: Array | None, leniency: float = 1.0
     ) -> list[tuple[int, Fault]]:
-        """One at a time, since a single lie shows in the residuals of all its neighbours.
+        """One at a time, since a single fault shows in the residuals of all its neighbours.
 
-        `still_residual_k` is each residual when its reading last changed, among the same witnesses.
+        `still_residual_k` is each residual when its reading last changed, among the same sensors.
         """
-        liars: list[tuple[int, Fault]] = []
+        faulty: list[tuple[int, Fault]] = []
         trusted = trusted.copy()
-        while (witnesses := self._agreement.among(trusted)).count > 1:
-            residuals_k = witnesses.residuals_k(degc)
+        while (consensus := self._agreement.among(trusted)).count > 1:
+            residuals_k = consensus.residuals_k(degc)
             stuck = np.zeros(len(degc))
-            if still_residual_k is not None and not liars:
+            if still_residual_k is not None and not faulty:
                 stuck = np.abs(residuals_k - still_residual_k) / self._stuck_k * (still_s > STUCK_AFTER_S)
             excess = np.maximum(np.abs(residuals_k) / self._level_k, stuck) * trusted
             if excess.max() <= leniency:
                 break
-            evidence = residuals_k**2 / witnesses.variance_k2 * trusted
-            without_each = witnesses.distance(degc, residuals_k) - evidence
-            allowed = leniency * self.allowed_k(witnesses, without_each) / self._level_k
+            evidence = residuals_k**2 / consensus.variance_k2 * trusted
+            without_each = consensus.distance(degc, residuals_k) - evidence
+            allowed = leniency * self.allowed_k(consensus, without_each) / self._level_k
             # A sensor that explains little of the disagreement is a bystander, unless it is grossly off.
             suspects = excess > allowed * np.where(evidence > without_each / 2, 1.0, 2.0)
-            sensor = self._culprit(witnesses, degc, evidence, suspects, (stuck > allowed) & trusted)
+            sensor = self._likeliest(consensus, degc, evidence, suspects, (stuck > allowed) & trusted)
             if sensor is None:
                 break
             still = trusted & (still_s >= SUSPICIOUS_AFTER_S)
             if not still[sensor] and self._explains_better(still, trusted, degc, without_each[sensor]):
-                return liars + self._frozen(still, trusted, degc, leniency)
-            liars.append((sensor, Fault.STUCK if still[sensor] else Fault.DRIFTING))
+                return faulty + self._frozen(still, trusted, degc, leniency)
+            faulty.append((sensor, Fault.STUCK if still[sensor] else Fault.DRIFTING))
             trusted[sensor] = False
         still = trusted & (still_s > FROZEN_AFTER_S)
-        return liars + self._frozen(still, trusted, degc, leniency) if np.count_nonzero(still) > 1 else liars
+        return faulty + self._frozen(still, trusted, degc, leniency) if np.count_nonzero(still) > 1 else faulty
 
-    def _culprit(self, witnesses: Witnesses, degc: Array, evidence: Array, suspects: Mask, stuck: Mask) -> int | None:
+    def _likeliest(self, consensus: Consensus, degc: Array, evidence: Array, suspects: Mask, stuck: Mask) -> int | None:
         """The suspect that best explains the disagreement, if there is no likelier cause."""
         if not suspects.any():
             return None
-        if witnesses.count == 2:  # word against word
+        if consensus.count == 2:  # word against word
             low, high = self._ranges_degc.T
-            odd = np.flatnonzero(stuck if stuck.any() else witnesses.trusted & ((degc < low) | (degc > high)))
+            odd = np.flatnonzero(stuck if stuck.any() else consensus.trusted & ((degc < low) | (degc > high)))
             return int(odd[0]) if len(odd) == 1 else None
         likeliest = int(evidence.argmax())
         if suspects[likeliest]:
             return likeliest
-        without = self._agreement.among(witnesses.trusted & (np.arange(len(degc)) != likeliest))
+        without = self._agreement.among(consensus.trusted & (np.arange(len(degc)) != likeliest))
         unexplained = suspects & (without.residuals_k(degc) ** 2 / without.variance_k2 > evidence / 2)
         return int((evidence * unexplained).argmax()) if unexplained.any() else None
 
@@ -93,7 +93,7 @@ class Blame:
         return rest.count > 1 and bool(rest.distance(degc, rest.residuals_k(degc)) + 2 * (group.sum() - 1) < distance)
 
     def _frozen(self, still: Mask, trusted: Mask, degc: Array, leniency: float) -> list[tuple[int, Fault]]:
-        """The sensors of a module that has hung vouch for each other, so only moving ones may judge them."""
+        """The sensors of a module that has hung confirm each other, so only moving ones may judge them."""
         moving = self._agreement.among(trusted & ~still)
         if moving.count < 2:
             return []
