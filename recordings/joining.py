@@ -9,6 +9,9 @@ from .clock.calendar_time import spelled
 from .clock.stamps import DAY_S, Floats
 from .run import Column, ReadOptions, Run, RunError
 
+_TIME_OF_DAY_S = 3600.0  # a clock that starts later than this is not counting from the start of a test
+_LONGEST_TEST_S = 7 * DAY_S  # files that start further apart may have day and month swapped
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -103,7 +106,7 @@ def _on_one_clock(parts: list[Reading], options: ReadOptions) -> tuple[list[floa
     if undated and all(part.counts == "elapsed" for part in parts):
         return [0.0] * len(parts), None
     elapsed = [part for part in undated if part.counts == "elapsed"]
-    if elapsed and (on_wall := [part for part in parts if part.origin_s >= 3600]):
+    if elapsed and (on_wall := [part for part in parts if part.origin_s >= _TIME_OF_DAY_S]):
         raise RunError(
             f"{elapsed[0].run.name} counts elapsed time and {on_wall[0].run.name} the time of day, so nothing says"
             " how they line up. If all files start at the same moment, give --align-starts."
@@ -114,7 +117,7 @@ def _on_one_clock(parts: list[Reading], options: ReadOptions) -> tuple[list[floa
     anchor = min(dated or parts, key=lambda part: (len(part.other_shifts_s), -np.ptp(part.run.time_s)))
     choices = [[_nearest_zero(part, anchor, shift) for part in parts] for shift in (0.0, *anchor.other_shifts_s)]
     zeros = min(choices, key=np.ptp)
-    if np.ptp(zeros) > 7 * DAY_S and any(part.other_shifts_s for part in parts):
+    if np.ptp(zeros) > _LONGEST_TEST_S and any(part.other_shifts_s for part in parts):
         raise RunError("the order of day and month decides how the files line up. Give --date-order dmy or mdy.")
     first = min(zero + part.run.time_s[0] for zero, part in zip(zeros, parts, strict=True))
     return [zero - first for zero in zeros], float(first) if dated else None

@@ -1,7 +1,6 @@
 """From a path to runs: interprets each table of a file or folder, and joins what belongs to one test."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -13,7 +12,7 @@ from .clock.choice import read_clock
 from .clock.table_clock import Clock, NoClockError, UnclearClockError
 from .formats.detection import read_tables
 from .joining import Reading, join, share_columns
-from .run import ReadOptions, Run, RunError
+from .run import ReadOptions, Run, RunError, located
 from .table.columns import read_channels
 from .table.fields import NotALogError, Table, choose_parts, some
 from .table.row_order import in_time_order, without_foreign_rows
@@ -60,23 +59,14 @@ def _read_history(path: Path, options: ReadOptions) -> list[Reading]:
     from .history.tables import history_runs
 
     runs = history_runs(path)
-    with _in(path):
+    with located(path):
         chosen = choose_parts([run.name for run in runs], options.sheet, "run")
     return [Reading(run, {run.name: {"format": "thermcomp history"}}) for run in runs if run.name in chosen]
 
 
-@contextmanager
-def _in(place: object) -> Iterator[None]:
-    """Says where an error was found."""
-    try:
-        yield
-    except RunError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
 def _read_folder(folder: Path, options: ReadOptions, lenient: bool) -> Reading:
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$")))
-    with _in(folder):
+    with located(folder):
         limits.check(len(entries), limits.FILES_IN_FOLDER, "files")
         size = sum(entry.stat().st_size for entry in entries if entry.is_file() and entry.suffix not in _OTHER_ENDINGS)
         limits.check(size, limits.FILE_BYTES, "bytes")
@@ -98,13 +88,13 @@ def _read_folder(folder: Path, options: ReadOptions, lenient: bool) -> Reading:
         raise RunError(f"{folder}: the folder holds no log.{hint}")
     if unclear := [part for part in parts if part.clock_error]:
         return unclear[0]
-    with _in(folder):
+    with located(folder):
         reading = join(folder.resolve().name, parts, options)
     return _with_notes(reading, [f"Left out {some(passed)}: not a log, or a folder."] if passed else [])
 
 
 def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]:
-    with _in(path):
+    with located(path):
         tables = read_tables(path, options)
     several = len({table.part for table in tables}) > 1
     sheets: dict[str, list[Reading]] = {}
@@ -112,7 +102,7 @@ def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]
     for table in tables:
         label = f"[{table.part}]" if several else ""
         try:
-            with _in(f"{path}{label}"):
+            with located(f"{path}{label}"):
                 reading = _interpret(path.name + label, table, options)
             sheets.setdefault(reading.run.name, []).append(reading)
         except (NotALogError, UnclearClockError) as error:
@@ -120,20 +110,20 @@ def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]
     notes = []
     # A sheet of settings or results beside the logs has no clock, and fewer rows than they have.
     longest = max((len(r.run.time_s) for readings in sheets.values() for r in readings), default=0)
-    with _in(path):
+    with located(path):
         runs = [join(name, _numbered(readings), options) for name, readings in sheets.items()]
     for table, error in sorted(failures, key=lambda failure: -len(failure[0].lines)):
         if isinstance(error, NotALogError) and several and len(table.lines) < longest:
             notes.append(f"Left out {table.part!r}: it has no clock, or no readings.")
         elif lenient and isinstance(error, UnclearClockError):
-            with _in(path):
+            with located(path):
                 return [replace(_interpret(path.name, table, options, by_row=True), clock_error=str(error))]
         else:
             raise error
     if not any(share_columns(a, b) for a, b in combinations(runs, 2)):
         if len(runs) > 1:
             notes.append(f"{some(sheets)} have different columns, and are joined as one test (--sheet).")
-        with _in(path):
+        with located(path):
             runs = [join(path.name, runs, options)]
     return [_with_notes(runs[0], notes), *runs[1:]]
 
@@ -162,9 +152,8 @@ def _interpret(name: str, table: Table, options: ReadOptions, *, by_row: bool = 
         raise NotALogError(f"no column beside the clock holds readings. Left out: {some(left_out) or 'none'} (--keep).")
     for why in dict.fromkeys(left_out.values()):
         names = some(column for column in left_out if left_out[column] == why)
-        table.notes.append(
-            f"Left out as {why}: {names}." + ("" if why in ("text", "another clock") else " --keep reads them.")
-        )
+        remedy = "" if why in ("text", "another clock") else " --keep reads them."
+        table.notes.append(f"Left out as {why}: {names}.{remedy}")
     origin_s = 0.0 if clock.counts == "elapsed" else float(time_s[0])
     if origin_s:
         time_s = np.round(time_s - origin_s, 6)

@@ -1,6 +1,8 @@
 """A run: the columns of one test on one clock."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Literal
@@ -14,6 +16,15 @@ from .table.heading_units import split_heading, unit_ending
 
 class RunError(ValueError):
     """A log cannot be read. The message says where, what was found and what to do."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Says where an error was found."""
+    try:
+        yield
+    except RunError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 @dataclass(frozen=True)

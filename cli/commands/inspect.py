@@ -2,12 +2,12 @@
 
 import json
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..display.tables import number, table_lines
 from ..options.runs import reads_runs
 
 if TYPE_CHECKING:
@@ -25,10 +25,11 @@ def command(
 ) -> None:
     """Show how a log is read, and what looks wrong in it."""
     from ...recordings import RunError
+    from ...recordings.inspection.description import describe
     from ...recordings.reading import read
 
     readings = read(run, options, lenient=True)
-    first, *others = map(_described, readings)
+    first, *others = map(describe, readings)
     if as_json:
         print(json.dumps({"version": 1, **first, "other_runs": others}, indent=2, allow_nan=False))
     else:
@@ -39,31 +40,6 @@ def command(
         _draw(readings, plot, run)
     if error := readings[0].clock_error:
         raise RunError(error)
-
-
-def _described(reading: "Reading") -> dict[str, Any]:
-    import numpy as np
-
-    from ...recordings.clock.calendar_time import spelled
-    from ...recordings.inspection.findings import findings, summarise
-
-    run, timed = reading.run, reading.clock_error is None
-    start_s = None if reading.calendar_s is None else reading.calendar_s + run.time_s[0]
-    starts = [] if start_s is None else [spelled(start_s + shift) for shift in (0, *reading.other_shifts_s)]
-    return {
-        "name": run.name,
-        "rows": len(run.time_s),
-        "duration_s": round(float(run.time_s[-1] - run.time_s[0]), 9) if timed else None,
-        "period_s": round(float(np.median(np.diff(run.time_s))), 9) if timed and len(run.time_s) > 1 else None,
-        "start": starts[0] if starts else None,
-        "other_starts": starts[1:],
-        "read_as": [{"file": source, **facts} for source, facts in reading.facts.items()],
-        "columns": [asdict(summarise(column)) for column in run.columns],
-        "left_out": [{"name": name, "reason": why} for name, why in reading.left_out.items()],
-        "notes": list(run.notes),
-        "findings": findings(run, timed=timed),
-        "error": reading.clock_error,
-    }
 
 
 def _as_text(run: dict[str, Any]) -> str:
@@ -86,20 +62,12 @@ def _as_text(run: dict[str, Any]) -> str:
 
 
 def _column_table(columns: list[dict[str, Any]]) -> list[str]:
-    from rich.cells import cell_len
-
     rows = [["column", "unit", "first", "min", "max", "missing", "longest gap"]]
     for column in columns:
-        figures = ["-" if column[key] is None else f"{column[key]:.7g}" for key in ("first", "minimum", "maximum")]
+        figures = [number(column[key], ".7g") for key in ("first", "minimum", "maximum")]
         gap = f"{column['longest_gap_rows']:,} rows" if column["missing"] else "-"
         rows.append([column["name"], column["unit"] or "-", *figures, f"{column['missing']:,}", gap])
-    widths = [max(map(cell_len, cells)) for cells in zip(*rows, strict=True)]
-
-    def padded(cell: str, place: int) -> str:
-        room = " " * (widths[place] - cell_len(cell))
-        return cell + room if place < 2 else room + cell
-
-    return ["  ".join(padded(cell, place) for place, cell in enumerate(row)) for row in rows]
+    return table_lines(rows, left=2)
 
 
 def _draw(readings: list["Reading"], path: Path, source: Path) -> None:

@@ -39,15 +39,13 @@ def _read_options(
     ] = None,
     sheet: Annotated[str | None, _flag("--sheet", "NAME", "The workbook's sheet, or the TDMS file's group.")] = None,
     column_unit: Annotated[
-        list[str] | None,
-        _flag("--column-unit", "GLOB=UNIT", "The unit that columns were logged in: 'T*=degF'."),
+        list[str] | None, _flag("--column-unit", "GLOB=UNIT", "The unit that columns were logged in: 'T*=degF'.")
     ] = None,
     missing_value: Annotated[
         list[str] | None, _flag("--missing", "VALUE", "A further word or number that means no reading.")
     ] = None,
     keep_column: Annotated[
-        list[str] | None,
-        _flag("--keep", "GLOB", "Read columns that would be left out as counters or alarms."),
+        list[str] | None, _flag("--keep", "GLOB", "Read columns that would be left out as counters or alarms.")
     ] = None,
     align_starts: Annotated[
         bool, _flag("--align-starts", None, "A folder's files begin together, whatever their clocks say.")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from ..run import ReadOptions, RunError
 from .stamps import DAY_S, Floats, Stamps
 
 _HOUR_S = 3600.0
+_NIGHT_ENDS_S = 4 * _HOUR_S  # every country changes its clocks before four in the morning
 # One zone for each set of rules on when clocks change.
 _ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "Asia/Jerusalem", "Africa/Cairo"),
@@ -82,18 +84,16 @@ def settle_dates(stamps: Stamps, options: ReadOptions, example: str) -> Calendar
     return CalendarTime(best.since_1970_s, best.notes, shifts)
 
 
+def _utc_s(local_s: Floats, zone: str, which: Any) -> Floats:
+    local = pl.Series(np.round(local_s * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
+    zoned = local.dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
+    return zoned.dt.epoch("us").cast(pl.Float64).to_numpy() / 1e6
+
+
 def to_utc(local_s: Floats, zone: str) -> Floats:
     """In the hour that comes twice, rows count as the second pass once the clock has stepped back."""
-    local = pl.Series(np.round(local_s * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
     try:
-        first, second = (
-            local.dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
-            .dt.epoch("us")
-            .cast(pl.Float64)
-            .to_numpy()
-            / 1e6
-            for which in ("earliest", "latest")
-        )
+        first, second = _utc_s(local_s, zone, "earliest"), _utc_s(local_s, zone, "latest")
     except pl.exceptions.PolarsError:
         raise RunError(f"--time-zone {zone!r} is not known. Use a name such as Europe/Berlin or UTC.") from None
     twice = np.flatnonzero(second > first)
@@ -121,7 +121,7 @@ def steady(local_s: Floats, zone: str | None, *, dated: bool = True) -> Calendar
                 continue
             certain = dated and any(_changes(zone, before_s, after_s, jump_s) for zone in _ZONES)
             # A clock has no other reason to go back by just an hour in the night.
-            if certain or (jump_s < 0 and steps[at] < 0 and before_s % DAY_S <= 4 * _HOUR_S):
+            if certain or (jump_s < 0 and steps[at] < 0 and before_s % DAY_S <= _NIGHT_ENDS_S):
                 result[rows[at + 1] :] -= jump_s
                 fits_a_zone |= certain
                 when = spelled(before_s)[0 if dated else 11 :]
@@ -133,9 +133,7 @@ def steady(local_s: Floats, zone: str | None, *, dated: bool = True) -> Calendar
 
 def _changes(zone: str, before_s: float, after_s: float, jump_s: float) -> bool:
     ends = np.array([before_s, after_s])
-    local = pl.Series(ends * 1e6).cast(pl.Int64).cast(pl.Datetime("us"))
-    zoned = local.dt.replace_time_zone(zone, ambiguous=pl.Series(["earliest", "latest"]), non_existent="null")
-    ahead_s = ends - zoned.dt.epoch("us").cast(pl.Float64).to_numpy() / 1e6
+    ahead_s = ends - _utc_s(ends, zone, pl.Series(["earliest", "latest"]))
     return bool(abs(ahead_s[1] - ahead_s[0] - jump_s) < 1)
 
 

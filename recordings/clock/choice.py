@@ -11,21 +11,14 @@ from ..run import ReadOptions, RunError, matches
 from ..table.fields import Field, Table, some
 from ..table.heading_units import split_heading
 from .calendar_time import typical_step_s
-from .counted import counted_clock, with_day_fraction
+from .counted import EXCEL_DAYS, counted_clock, with_day_fraction
 from .names import is_clock_name, is_plainly_clock, split_clock_heading, suggests_date
-from .stamped import stamped_clock
-from .stamps import DAY_S
-from .table_clock import (
-    Clock,
-    NoClockError,
-    UnclearClockError,
-    holds_stamps,
-    is_fraction_of_second,
-    numbers_in,
-    time_unit_of,
-)
+from .stamped import is_fraction_of_second, stamped_clock
+from .stamps import DAY_S, as_digits
+from .table_clock import Clock, NoClockError, UnclearClockError, holds_stamps, numbers_in, time_unit_of
 
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_TICKING_SHARE = 0.95  # of the rows: a clock may repeat a few times
 
 
 def read_clock(table: Table, options: ReadOptions) -> Clock:
@@ -51,28 +44,22 @@ def _from_period(table: Table, options: ReadOptions, otherwise: str) -> Clock:
     notes = () if options.period_s else (f"With no clock, a row comes every {period_s:g} s, as the header says.",)
     if "empty rows" in table.facts:
         notes = (*notes, f"Empty rows ({table.facts['empty rows']}) are passed over, and take no time.")
-    return Clock(
-        np.arange(len(table.lines), dtype=np.float64) * period_s,
-        [],
-        f"a row every {period_s:g} s, from {source}",
-        notes=notes,
-    )
+    time_s = np.arange(len(table.lines), dtype=np.float64) * period_s
+    return Clock(time_s, [], f"a row every {period_s:g} s, from {source}", notes=notes)
 
 
 def _own_clock(table: Table, options: ReadOptions) -> Clock:
     stamped = [field for field in table.fields if holds_stamps(field.cells)]
     if options.time is not None:
         field = _named(table, options.time)
-        return (
-            stamped_clock(table, field, stamped, options) if field in stamped else counted_clock(table, field, options)
-        )
+        if field in stamped:
+            return stamped_clock(table, field, stamped, options)
+        return counted_clock(table, field, options)
     numeric = [field for field in table.fields if field not in stamped]
     likely = [f for f in numeric if is_plainly_clock(f.heading.text)]
     likely += [f for f in numeric if f not in likely and _may_be_clock(f, table.fields.index(f), bool(stamped))]
     ticking = [field for field in likely if field.heading.text == "time_s" or _ticks(table, field, options)]
-    if elapsed := [
-        field for field in ticking if time_unit_of(field) and not is_fraction_of_second(table, field, options)
-    ]:
+    if elapsed := [f for f in ticking if time_unit_of(f) and not is_fraction_of_second(table, f, options)]:
         return _with_calendar(counted_clock(table, elapsed[0], options), table, stamped, options)
     if stamped:
         first = next((field for field in stamped if is_clock_name(field.heading.text)), stamped[0])
@@ -106,19 +93,17 @@ def _named(table: Table, name: str) -> Field:
 
 def _may_be_clock(field: Field, position: int, has_stamps: bool) -> bool:
     """A column in seconds under any name, or one called `t`. `T` and `Min` further right are temperatures."""
-    if has_stamps:
-        return position == 0 and time_unit_of(field) is not None
     unit = time_unit_of(field)
-    return (unit is not None and (position < 2 or unit != "min")) or (
-        position == 0 and fold(field.heading.text) in ("t", "ts")
-    )
+    if position == 0:
+        return unit is not None or (not has_stamps and fold(field.heading.text) in ("t", "ts"))
+    return not has_stamps and unit is not None and (position == 1 or unit != "min")
 
 
 def _ticks(table: Table, field: Field, options: ReadOptions) -> bool:
     """Whether a column moves one way with nearly every row, unlike an hour meter."""
     values = numbers_in(table, Field(field.heading, field.cells.head(10_000)), options)
     steps = np.diff(values[np.isfinite(values)])
-    return bool(np.isfinite(values).any() and max((steps > 0).sum(), (steps < 0).sum()) >= 0.95 * len(steps))
+    return bool(np.isfinite(values).any() and max((steps > 0).sum(), (steps < 0).sum()) >= _TICKING_SHARE * len(steps))
 
 
 def _clock_in_parts(table: Table, options: ReadOptions) -> Clock | None:
@@ -126,16 +111,14 @@ def _clock_in_parts(table: Table, options: ReadOptions) -> Clock | None:
     by_name = {fold(field.heading.text): field for field in table.fields}
     fields = [by_name[part] for part in takewhile(by_name.__contains__, _DATE_PARTS)]
     if len(fields) >= 5:
-        parts = [
-            pl.Series(numbers_in(table, f, options), nan_to_null=True).cast(pl.Int64, strict=False) for f in fields
-        ]
+        parts = [as_digits(numbers_in(table, field, options)) for field in fields]
         spelled = pl.select(pl.format("{}-{}-{} {}:{}" + ":{}" * (len(parts) - 5), *parts)).to_series()
         joined = Field(fields[0].heading, spelled)
         return replace(stamped_clock(table, joined, [joined], options), fields=fields)
     for field in table.fields:
         if is_clock_name(field.heading.text) and suggests_date(field.heading.text):
             days = numbers_in(table, field, options)
-            if (days > 25_000).any() and len(with_day_fraction(table, field, days, options)[1]) == 2:
+            if (days > EXCEL_DAYS[0]).any() and len(with_day_fraction(table, field, days, options)[1]) == 2:
                 return counted_clock(table, field, options)
     return None
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from ...primitives.units import SECONDS
 from ..run import ReadOptions
@@ -11,11 +10,14 @@ from ..table.fields import Field, Table
 from .calendar_time import CalendarTime, steady, typical_step_s
 from .names import is_clock_name, suggests_date
 from .stamped import stamped_clock
-from .stamps import DAY_S, Floats
+from .stamps import DAY_S, Floats, as_digits
 from .table_clock import Clock, UnclearClockError, holds_stamps, numbers_in, on_calendar, time_unit_of
 
 _EXCEL_DAYS_TO_1970 = 25_569
+EXCEL_DAYS = (25_000, 75_000)  # 1968 to 2105
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103, which takes in LabVIEW's count from 1904 too
+_COMPACT_STAMPS = (1.9e13, 2.2e13)  # such as 20240131120000
+_LONGEST_SERIAL_STEP_D = (0.003, 0.1)  # of any length, and of whole minutes: a logger's steps, in Excel's days
 
 
 def counted_clock(table: Table, field: Field, options: ReadOptions) -> Clock:
@@ -36,23 +38,21 @@ def counted_clock(table: Table, field: Field, options: ReadOptions) -> Clock:
             f"column {title!r} names no unit: it steps by {step:.4g} and spans {span:.6g}, which may be seconds,"
             " minutes or hours. Give --time-unit s, min or h."
         )
-    return Clock(
-        values * SECONDS[unit], [field], f"{title!r}, elapsed {unit}", "elapsed", table.stated_start_s, notes=notes
-    )
+    description = f"{title!r}, elapsed {unit}"
+    return Clock(values * SECONDS[unit], [field], description, "elapsed", table.stated_start_s, notes=notes)
 
 
 def _counted_from_a_date(table: Table, field: Field, values: Floats, options: ReadOptions) -> Clock | None:
     """Numbers far too large for the length of a test give the date as well."""
     unit, level = time_unit_of(field), float(np.median(values[np.isfinite(values)][:1000]))
-    if not unit and 1.9e13 < level < 2.2e13:  # 20240131120000
-        digits = pl.Series(values, nan_to_null=True).cast(pl.Int64, strict=False).cast(pl.String)
-        as_text = Field(field.heading, digits)
+    if not unit and _COMPACT_STAMPS[0] < level < _COMPACT_STAMPS[1]:
+        as_text = Field(field.heading, as_digits(values))
         return replace(stamped_clock(table, as_text, [as_text], options), fields=[field])
     for epoch_unit in ("s", "ms", "us", "ns"):
         if unit in (None, epoch_unit) and _EPOCH_S[0] < level * SECONDS[epoch_unit] < _EPOCH_S[1]:
             return on_calendar(CalendarTime(values * SECONDS[epoch_unit]), [field], f"{epoch_unit} since 1970")
     given = unit or options.time_unit
-    if given in ("d", None) and 25_000 < level < 75_000:
+    if given in ("d", None) and EXCEL_DAYS[0] < level < EXCEL_DAYS[1]:
         days, fields = with_day_fraction(table, field, values, options)
         if given or suggests_date(field.heading.text) or _steps_like_days(typical_step_s(days)):
             local_s = np.round((days - _EXCEL_DAYS_TO_1970) * DAY_S, 3)
@@ -64,7 +64,7 @@ def _steps_like_days(step: float) -> bool:
     """45000 may also be seconds since midnight, but those step by a round or a larger number."""
     is_round = abs(step * 1000 - round(step * 1000)) < 1e-4
     whole_minutes = abs(step * 1440 - round(step * 1440)) < 0.02
-    return not is_round and (step < 0.003 or (whole_minutes and step < 0.1))
+    return not is_round and step < _LONGEST_SERIAL_STEP_D[whole_minutes]
 
 
 def _stated_unit(table: Table, step: float) -> str | None:

@@ -6,22 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...primitives.units import SECONDS, fold
+from ...primitives.units import SECONDS, fold, known_unit
 from ..run import ReadOptions
 from ..table.fields import Field, Table
 from .calendar_time import settle_dates, unwrap
-from .names import is_clock_name, suggests_date
-from .stamps import DAY_S, Stamps, read_stamps
-from .table_clock import (
-    Clock,
-    UnclearClockError,
-    holds_stamps,
-    is_fraction_of_second,
-    numbers_in,
-    on_calendar,
-    time_unit_of,
-    titles_of,
-)
+from .names import is_clock_name, split_clock_heading, suggests_date
+from .stamps import DAY_S, Stamps, as_digits, read_stamps
+from .table_clock import Clock, UnclearClockError, holds_stamps, numbers_in, on_calendar, time_unit_of, titles_of
+
+_COMPACT_DATES = (19_000_101, 22_000_101)  # the years 1900 to 2200
 
 
 def stamped_clock(table: Table, field: Field, stamped: list[Field], options: ReadOptions) -> Clock:
@@ -46,10 +39,18 @@ def stamped_clock(table: Table, field: Field, stamped: list[Field], options: Rea
         fraction_s = np.nan_to_num(numbers_in(table, after[0], options)) * SECONDS[time_unit_of(after[0]) or "s"]
         stamps, fields = replace(stamps, time_s=stamps.time_s + fraction_s), [*fields, after[0]]
     if stamps.dates_s:
-        return on_calendar(
-            settle_dates(_with_heading_zone(stamps, fields), options, example), fields, "dates and times"
-        )
+        calendar_time = settle_dates(_with_heading_zone(stamps, fields), options, example)
+        return on_calendar(calendar_time, fields, "dates and times")
     return _undated_clock(stamps, fields, options, example)
+
+
+def is_fraction_of_second(table: Table, field: Field, options: ReadOptions) -> bool:
+    """Some loggers give whole seconds, and the rest in the next column."""
+    at, unit = table.fields.index(field), time_unit_of(field)
+    if not (at and unit in ("ms", "s", "us") and holds_stamps(table.fields[at - 1].cells)):
+        return False
+    bare = not split_clock_heading(field.heading.text)[0] or known_unit(field.heading.text) is not None
+    return bare and not (numbers_in(table, field, options) * SECONDS[unit] >= 1).any()
 
 
 def _stamps_of(table: Table, field: Field) -> Stamps:
@@ -69,9 +70,9 @@ def _compact_dates(table: Table, options: ReadOptions) -> list[Field]:
     found = []
     for field in table.fields:
         if suggests_date(field.heading.text) and is_clock_name(field.heading.text) and not holds_stamps(field.cells):
-            values = pl.Series(numbers_in(table, field, options), nan_to_null=True)
-            if values.is_between(19_000_101, 22_000_101).any():
-                found.append(Field(field.heading, values.cast(pl.Int64, strict=False).cast(pl.String)))
+            values = numbers_in(table, field, options)
+            if ((values >= _COMPACT_DATES[0]) & (values <= _COMPACT_DATES[1])).any():
+                found.append(Field(field.heading, as_digits(values)))
     return found
 
 

@@ -64,6 +64,10 @@ def read_stamps(cells: pl.Series) -> Stamps:
     return Stamps(time_s, {"ymd": midnight_s}, np.zeros(len(cells)) if zoned else None)
 
 
+def as_digits(values: Floats) -> pl.Series:
+    return pl.Series(values, nan_to_null=True).cast(pl.Int64, strict=False).cast(pl.String)
+
+
 def _as_iso(text: pl.Series) -> pl.Series | None:
     """The usual case, which polars reads many times faster than a pattern."""
     if not (found := _ISO.fullmatch(text[0] or "")):
@@ -79,9 +83,8 @@ def _as_iso(text: pl.Series) -> pl.Series | None:
 def _with_colons(text: pl.Series) -> pl.Series:
     if text.head(20).str.contains(":").any():
         return text.str.replace(r"^(\d+[-/]\w+[-/]\d+):", "${1} ")
-    text = text.str.replace(r"(\d+)[h時时](\d+)[m分](\d+)[s秒]", "${1}:${2}:${3}").str.replace(
-        r"(\d+)[h時时](\d+)[m分]", "${1}:${2}"
-    )
+    text = text.str.replace(r"(\d+)[h時时](\d+)[m分](\d+)[s秒]", "${1}:${2}:${3}")
+    text = text.str.replace(r"(\d+)[h時时](\d+)[m分]", "${1}:${2}")
     text = text.str.replace(r"^(\d{8})[T _-]?(\d\d)(\d\d)(\d\d)", "${1} ${2}:${3}:${4}")
     return text.str.replace(r"^(\S{6,}?)[T _]+(\d\d?)[.-](\d\d)[.-](\d\d)", "${1} ${2}:${3}:${4}")
 
@@ -101,9 +104,8 @@ def _spelled(text: pl.Series) -> Stamps:
     index = rest.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).to_numpy()
     afternoon, morning = (distinct.str.contains(p).to_numpy()[index] for p in (_AFTERNOON, _MORNING))
     hour = np.where(afternoon & (hour < 12), hour + 12, np.where(morning & (hour == 12), 0, hour))
-    time_s = np.where(
-        (minute < 60) & ~(second > 60), 3600 * hour + 60 * minute + np.nan_to_num(second) + fraction, np.nan
-    )
+    time_s = 3600 * hour + 60 * minute + np.nan_to_num(second) + fraction
+    time_s = np.where((minute < 60) & ~(second > 60), time_s, np.nan)
     short = np.isnan(second)
     # 37:05.2 is minutes and seconds: hours and minutes have no fraction.
     if minutes_first := bool(short.all() and (parts["sign"].is_not_null()).any()):

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...primitives.units import SECONDS, known_unit
-from ..run import ReadOptions, RunError
+from ..run import ReadOptions, RunError, located
 from ..table.cell_numbers import to_numbers
 from ..table.cells import STAMP, kind
 from ..table.fields import Field, NotALogError, Table
@@ -43,10 +43,8 @@ def holds_stamps(cells: pl.Series) -> bool:
 
 
 def numbers_in(table: Table, field: Field, options: ReadOptions) -> Floats:
-    try:
+    with located(f"column {field.heading.text!r}"):
         values = to_numbers(field.cells, options.decimal, table.decimal).values
-    except RunError as error:
-        raise RunError(f"column {field.heading.text!r}: {error}") from None
     return np.where(np.abs(values) < 1e19, values, np.nan)
 
 
@@ -56,19 +54,9 @@ def time_unit_of(field: Field) -> str | None:
     return next((unit.name for unit in units if unit and unit.name in SECONDS), None)
 
 
-def is_fraction_of_second(table: Table, field: Field, options: ReadOptions) -> bool:
-    """Some loggers give whole seconds, and the rest in the next column."""
-    at, unit = table.fields.index(field), time_unit_of(field)
-    if not (at and unit in ("ms", "s", "us") and holds_stamps(table.fields[at - 1].cells)):
-        return False
-    bare = not split_clock_heading(field.heading.text)[0] or known_unit(field.heading.text) is not None
-    return bare and not (numbers_in(table, field, options) * SECONDS[unit] >= 1).any()
-
-
 def on_calendar(time: CalendarTime, fields: list[Field], what: str) -> Clock:
-    return Clock(
-        time.since_1970_s, fields, f"{titles_of(fields)}, {what}", "calendar", 0.0, time.other_shifts_s, time.notes
-    )
+    description = f"{titles_of(fields)}, {what}"
+    return Clock(time.since_1970_s, fields, description, "calendar", 0.0, time.other_shifts_s, time.notes)
 
 
 def titles_of(fields: list[Field]) -> str:

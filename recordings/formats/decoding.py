@@ -14,7 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_HEAD_BYTES = 65_536
+_HEAD_BYTES = 65_536  # enough to hold any header
+_TEXT_SHARE = 0.98  # of the bytes: a text file has next to no control signs
 _ONE_BYTE_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman", "cp1251")
 # For each East Asian code page, the codec and byte range of its everyday characters.
 _EVERYDAY = {
@@ -40,19 +41,14 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
     if codec != "utf-8" or encoding or guessed:
         try:
             # Not final: a logger that lost power may have stopped inside a character.
-            data = (
-                codecs.getincrementaldecoder(codec)("replace" if guessed else "strict")
-                .decode(data)
-                .lstrip("\ufeff")
-                .encode()
-            )
+            decoder = codecs.getincrementaldecoder(codec)("replace" if guessed else "strict")
+            data = decoder.decode(data).lstrip("\ufeff").encode()
         except UnicodeError as error:
-            raise RunError(
-                f"the text is not valid {codec} ({error}). Save it as UTF-8, or give the right --encoding."
-            ) from None
+            remedy = "Save it as UTF-8, or give the right --encoding."
+            raise RunError(f"the text is not valid {codec} ({error}). {remedy}") from None
     data = data.rstrip(b"\0\x1a")  # padding on a memory card, and the end mark of DOS
     head = data[:_HEAD_BYTES]
-    if len(head.translate(None, bytes([*range(9), *range(14, 26)]))) < 0.98 * len(head):
+    if len(head.translate(None, bytes([*range(9), *range(14, 26)]))) < _TEXT_SHARE * len(head):
         raise NotALogError("this is a binary file of an unknown kind. Export it as CSV, Excel or Parquet.")
     if head.count(b"\r") > head.count(b"\r\n") + 1 or (b"\r" in head and b"\n" not in head):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
@@ -63,9 +59,8 @@ def _named(encoding: str) -> str:
     try:
         b"1234".decode(encoding, errors="ignore")
     except LookupError:
-        raise RunError(
-            f"--encoding {encoding!r} is not known. Use one such as utf-8, cp1252, big5, gbk or shift-jis."
-        ) from None
+        remedy = "Use one such as utf-8, cp1252, big5, gbk or shift-jis."
+        raise RunError(f"--encoding {encoding!r} is not known. {remedy}") from None
     return codecs.lookup(encoding).name
 
 
@@ -95,9 +90,8 @@ def _code_page(data: bytes) -> str:
     sample = b"\n".join(line for line in data[start : start + _HEAD_BYTES].splitlines() if not line.isascii())
     scores = {}
     as_utf8 = data[: start + _HEAD_BYTES].decode(errors="replace")
-    if len(re.findall("[\xa0-\xffμ\u2100-\u9fff]", as_utf8)) >= 2 * as_utf8.count("\ufffd") or re.search(
-        "°[CF]|[µμ]m", as_utf8
-    ):
+    sound_signs = len(re.findall("[\xa0-\xffμ\u2100-\u9fff]", as_utf8))
+    if sound_signs >= 2 * as_utf8.count("\ufffd") or re.search("°[CF]|[µμ]m", as_utf8):
         return "utf-8"  # with a stray byte
     for codec in (*_ONE_BYTE_PAGES, *_EVERYDAY):
         try:

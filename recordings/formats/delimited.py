@@ -13,7 +13,7 @@ from ..table.layout import Layout, Rows, find_layout
 from .text_rows import SAMPLE_ROWS, filled_width, has_values, read_body, split_lines, usual_width
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
-_FIRST_LOOK_LINES = 200
+_FIRST_LOOK_LINES = 200  # more than most loggers' settings take
 _HEAD_BYTES = 2 * limits.LINE_BYTES
 
 

@@ -61,9 +61,8 @@ def _tables(data: bytes, options: ReadOptions) -> list[Table]:
     for table in tables:
         table.facts["encoding"] = encoding
     if guessed:
-        tables[0].notes.append(
-            f"The text is not clean Unicode, and is read as {encoding}. If names look wrong, give --encoding."
-        )
+        note = f"The text is not clean Unicode, and is read as {encoding}. If names look wrong, give --encoding."
+        tables[0].notes.append(note)
     return tables
 
 

@@ -97,11 +97,8 @@ def _set_clocks(table: Table, segments: list[_Segment], owner: NDArray[np.intp])
         clocks[0] = first_s[owner] + row_in_segment * stated("Delta_X")[owner]
     began = read_stamps(pl.Series([f"{segment.first('Date')} {segment.first('Time')}" for segment in segments]))
     shift_s = np.zeros(len(segments))
-    if (
-        "ymd" in began.dates_s
-        and began.time_s is not None
-        and np.isfinite(zero_s := began.dates_s["ymd"] + began.time_s - first_s).all()
-    ):
+    zero_s = began.dates_s.get("ymd", np.nan) + (np.nan if began.time_s is None else began.time_s) - first_s
+    if np.isfinite(zero_s).all():
         table.stated_start_s = float(zero_s[0])
         if (np.diff(clocks[0])[np.diff(owner) > 0] <= 0).any():  # X starts again in each segment
             shift_s = np.round(zero_s - zero_s[0], 6)

@@ -69,9 +69,8 @@ def _read_group(name: str, channels: list[Any]) -> list[Table]:
         # LabVIEW writes an increment of 1 and no start for data that never had a clock.
         if step_s and (dated or step_s != 1):
             fields.insert(0, Field(Heading("time", "s"), pl.Series((offset_s or 0.0) + np.arange(rows) * step_s)))
-            table.stated_start_s = (
-                float((start - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")) if dated else None
-            )
+            if dated:
+                table.stated_start_s = float((start - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
         elif step_s:
             table.stated_period_s = step_s
         tables.append(table)

@@ -22,9 +22,10 @@ from ..table.layout import Rows
 if TYPE_CHECKING:
     from _csv import Reader
 
-_TAIL_BYTES = 2**18
-SAMPLE_ROWS = 50
-_BATCH_ROWS = 20_000
+_TAIL_BYTES = 2**18  # holds the last rows of a wide log
+SAMPLE_ROWS = 50  # enough to show a table's shape
+_BATCH_ROWS = 20_000  # bounds the memory that rows take as Python lists
+_STRAY_SHARE = 0.05  # of the rows: more long ones are no accident
 _PLAIN_NUMBER = re.compile(r" *[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?|")
 _DATE_SPACE_TIME = re.compile(r"(?<!\S)(\d+[-/.]\d+[-/.]\d+ \d+:[\d:.,]+(?: [AP]M)?|\d+:[\d:.]+ [AP]M)(?!\S)")
 
@@ -143,8 +144,8 @@ def _read_ragged(
                 batch = []
             line = reader.line_num + skip + 1
     except csv.Error as error:
-        raise RunError(f"line {line} cannot be split into cells ({error}). Mend or delete that line.") from None
-    if len(long) > max(2, len(lines) / 20):
+        raise RunError(f"line {line} cannot be split into cells ({error}). Fix or delete that line.") from None
+    if len(long) > max(2, _STRAY_SHARE * len(lines)):
         raise RunError(
             f"{on_lines(long)}: more than the {width} cells of the rows above. If the columns change there,"
             " split the file; if numbers hold the separator, export with another one."

@@ -21,8 +21,8 @@ from .delimited import read_delimited
 
 _DAMAGED = "the workbook cannot be opened ({}). If it has a password or is damaged, save it again as .xlsx or CSV."
 _REMEDY = "Save the sheet as CSV, or delete what lies outside the log."
-_SMALL_BYTES = 8 * 2**20
-_SMALL_SHEET_CELLS = 5_000_000
+_SMALL_BYTES = 8 * 2**20  # harmless to unpack, however well it was packed
+_SMALL_SHEET_CELLS = 5_000_000  # harmless to hold, however empty
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> list[Table]:
@@ -84,9 +84,7 @@ def _check_extent(content: IO[bytes]) -> None:
 def _read_sheet(name: str, rows: list[list[Any]], options: ReadOptions) -> Table:
     # An empty margin on the left is no part of the table.
     head = rows[: limits.LINES_ABOVE_DATA]
-    margin = min(
-        (next(i for i, cell in enumerate(row) if cell != "") for row in head if any(c != "" for c in row)), default=0
-    )
+    margin = min((i for row in head for i, cell in enumerate(row) if cell != ""), default=0)
     if rows and len(rows[0]) - margin == 1 and isinstance(rows[-1][-1], str):  # CSV pasted into one column
         table = read_delimited("".join(f"{_text(row[-1])}\n" for row in rows).encode(), options)
         table.part = name

@@ -14,8 +14,8 @@ from ..run import Column, Run
 
 FORMATS = ("png", "svg", "pdf")
 _LINES_IN_PANEL = 10  # as many as there are colours
-_MOST_PANELS = 30
-_BUCKETS = 1500
+_MOST_PANELS = 30  # a taller picture cannot be read
+_BUCKETS = 1500  # about one for each pixel across
 _SIGNS = {"degC": "°C", "um": "µm", "": "no unit"}
 _FONTS = ("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
 
@@ -29,12 +29,9 @@ def plot_run(run: Run, file_format: str, *, timed: bool = True) -> bytes:
     unit, size_s = ("h", 3600) if span_s > 7200 else ("min", 60) if span_s > 120 else ("s", 1)
     x = run.time_s / size_s if timed else run.time_s + 1
     installed = {font.name for font in fontManager.ttflist}
+    fonts = [font for font in _FONTS if font in installed]
     # Names are the user's text: a dollar sign in one is not mathematics.
-    style: Any = {
-        "text.parse_math": False,
-        "svg.fonttype": "none",
-        "font.family": [f for f in _FONTS if f in installed],
-    }
+    style: Any = {"text.parse_math": False, "svg.fonttype": "none", "font.family": fonts}
     with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(11, 0.8 + 2.2 * len(panels)), layout="constrained")

@@ -14,6 +14,7 @@ from .cells import COMMA_NUMBER, NO_READING, POINT_NUMBER, RESPELLINGS
 _NINES = (999.9, 999.99, 999.999, 999.9999, 9999.9, 9999.99, 9999.999, 99999.9, *(10**n - 1 for n in range(3, 10)))
 _CODES = (*_NINES, 888.88, 8888, 6999, 7999, 32767, 32768, 3276.7, 3276.8, 65535, 6553.5, 2**31 - 1, 2**31)
 _FAULT_CODES = np.array([*_CODES, *(-code for code in _CODES), -99.9, -99.99, -99.999, -99.9999, -127, -327.68])
+_LOW_CODE, _HIGH_CODE = -99, 888  # no fault code lies between these
 _OVERLOAD = 1e30  # SCPI instruments send 9.9e37
 _WITH_UNIT = r"^([-+]?[\d.,]*\d)\s*([^\d\s.,].*)$"
 
@@ -77,9 +78,7 @@ def _parse(text: pl.Series, chosen: str | None, usual: str | None) -> tuple[pl.S
         if not own and sign and ("," if sign == "point" else ".") in example:
             note = f"{example!r} is read as thousands, since the file has decimal {sign}s. If not, give --decimal."
     as_point = text.str.replace_all(",", "", literal=True).cast(pl.Float64, strict=False)
-    as_comma = (
-        text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-    )
+    as_comma = text.str.replace_many([".", ","], ["", "."]).cast(pl.Float64, strict=False)
     take_comma = comma if sign == "comma" else comma & ~point
     return pl.select(pl.when(take_comma).then(as_comma).when(point).then(as_point)).to_series(), note
 
@@ -89,9 +88,9 @@ def without_fault_codes(
 ) -> tuple[NDArray[np.float64], dict[str, int]]:
     """Blanks the numbers that stand for no reading. A code near the column's other values is a reading."""
     lowest, highest = np.fmin.reduce(values, initial=0.0), np.fmax.reduce(values, initial=0.0)
-    if lowest > -99 and highest < 888 and not given:
+    if lowest > _LOW_CODE and highest < _HIGH_CODE and not given:
         return values, {}
-    suspects = np.unique(values[(values <= -99) | (values >= 888)])
+    suspects = np.unique(values[(values <= _LOW_CODE) | (values >= _HIGH_CODE)])
     with np.errstate(over="ignore"):  # a logger may have held the code as a 32-bit float
         codes = suspects[np.isin(suspects.astype(np.float32), _FAULT_CODES.astype(np.float32))]
     faults = [*given, *suspects[np.abs(suspects) >= _OVERLOAD][:100]]

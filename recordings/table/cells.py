@@ -8,6 +8,7 @@ from functools import lru_cache
 from ...primitives.units import known_unit
 
 NUMBER, STAMP, TEXT, BLANK = "N", "S", "T", "-"
+_LONGEST_VALUE = 80  # characters: more than any number or date takes
 
 # These patterns are also run by polars, so they use no look-around.
 NO_READING = (
@@ -67,7 +68,7 @@ def _bare(cell: str) -> str:
 def kind(cell: str) -> str:
     """NUMBER, STAMP (a date or a time), TEXT, or BLANK, which includes loggers' words for no reading."""
     text = cell.strip()
-    if len(text) > 80:
+    if len(text) > _LONGEST_VALUE:
         return TEXT
     if _POINT.match(text):
         return NUMBER

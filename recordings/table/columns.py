@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from ...primitives.units import CELSIUS, KELVIN, NO_UNIT, SECONDS, Unit, fold, known_unit
 from ..clock.names import is_clock_name, is_plainly_clock
 from ..clock.table_clock import holds_stamps
-from ..run import Column, ReadOptions, RunError, matches
+from ..run import Column, ReadOptions, RunError, located, matches
 from .cell_numbers import Numbers, to_numbers, without_fault_codes
 from .cells import BLANK, kind
 from .fields import Field, Table, some
@@ -26,12 +27,14 @@ _EVENT = re.compile(
     r"|coupler|host connected|stopped|started|end of file|interval change|button|(bad|good) battery|counter$)"
     r"|报警|警報|警报|アラーム|イベント"
 )
+_UNIT_COLUMN = re.compile(r"(\w*\d_?)?(units?|einheit)\d*")
 _SPEED = re.compile(r"(?i)speed|rpm|feed|drehzahl|vorschub|[转轉]速|回転")
 _TEMPERATURE = re.compile(r"(?i)temp|^tc?\d|^t_|[温溫]")
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _LAST_LETTER = re.compile(r"(?i)(?<=[_ ])([a-z]|in)$|(?<=temp)[cfk]$")
 _LOWEST = {"c": 0, "f": 45, "k": 200}  # that a machine shop's temperatures go in each unit
-_COLDEST_SHOP_K = 150
+_COLDEST_SHOP_K = 150  # lower values in K are differences
+_LARGEST_ERROR_INCH = 0.1  # a larger `_in` is an inlet's temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +60,8 @@ def read_channels(table: Table, clock: list[Field], options: ReadOptions) -> tup
         if holds_stamps(field.cells):
             left_out[name] = "another clock"
             continue
-        try:
-            numbers = to_numbers(
-                _switch_as_number(field.cells) if kept else field.cells, options.decimal, table.decimal
-            )
-        except RunError as error:
-            raise RunError(f"column {name!r}: {error}") from None
+        with located(f"column {name!r}"):
+            numbers = to_numbers(_as_numbers(field.cells) if kept else field.cells, options.decimal, table.decimal)
         written = numbers.unit or field.heading.unit or beside.get(position, "")
         if kind(written.strip("[]()")) != BLANK:
             unit = known_unit(written) or (unit if unit.name else Unit(written.strip("[]() ")))
@@ -77,7 +76,7 @@ def read_channels(table: Table, clock: list[Field], options: ReadOptions) -> tup
     return _columns(_named_apart(channels, table.notes), options, table.notes), left_out
 
 
-def _switch_as_number(cells: pl.Series) -> pl.Series:
+def _as_numbers(cells: pl.Series) -> pl.Series:
     if cells.dtype != pl.String:
         return cells
     return cells.str.strip_chars().str.to_lowercase().replace({word: str(v) for word, v in _SWITCH.items()})
@@ -92,18 +91,14 @@ def _bracketed_labels(fields: list[Field]) -> set[str]:
 
 def _units_beside(fields: list[Field]) -> dict[int, str]:
     """Hand-held loggers put each reading's unit in a column of its own."""
-    positions = [
-        i for i, f in enumerate(fields) if re.fullmatch(r"(\w*\d_?)?(units?|einheit)\d*", fold(f.heading.text))
-    ]
+    positions = [i for i, field in enumerate(fields) if _UNIT_COLUMN.fullmatch(fold(field.heading.text))]
     side = 1 if positions and positions[0] + 1 < len(fields) and holds_stamps(fields[positions[0] - 1].cells) else -1
     beside = {}
     for position in positions:
         words = fields[position].cells.cast(pl.String).str.strip_chars().drop_nulls().unique().sort().head(20)
         units = {known_unit(word): word for word in words if known_unit(word)}
         if len(units) > 1:
-            raise RunError(
-                f"column {position + 1} gives several units ({some(units.values())}). Export the log in one."
-            )
+            raise RunError(f"column {position + 1} gives several units ({some(units.values())}). Export it in one.")
         beside[position + side] = next(iter(units.values()), "")
     return beside
 
@@ -143,7 +138,7 @@ def _with_lettered_units(channels: list[_Channel]) -> list[_Channel]:
         is_unit = False
         if letter and len(sizes := np.abs(channel.numbers.values[np.isfinite(channel.numbers.values)])):
             if letter == "in":
-                is_unit = np.median(sizes) < 0.1
+                is_unit = np.median(sizes) < _LARGEST_ERROR_INCH
             elif letter in _LOWEST and all_units and (len(thermal) > 1 or _TEMPERATURE.search(channel.name)):
                 is_unit = np.percentile(sizes, 5) >= _LOWEST[letter]
         result.append(replace(channel, unit=known_unit(letter)) if is_unit else channel)
@@ -153,9 +148,7 @@ def _with_lettered_units(channels: list[_Channel]) -> list[_Channel]:
 def _with_given_unit(channel: _Channel, options: ReadOptions) -> _Channel:
     for pattern, written in options.units:
         if (unit := known_unit(written)) is None:
-            raise RunError(
-                f"--column-unit: {written!r} is not known. Use one such as degC, degF, K, um, mm, inch or rpm."
-            )
+            raise RunError(f"--column-unit: {written!r} is not known. Use degC, degF, K, um, mm, inch, rpm or such.")
         if matches(pattern, channel.name, channel.field.heading.text):
             channel = replace(channel, unit=unit)
     return channel
@@ -175,11 +168,7 @@ def _named_apart(channels: list[_Channel], notes: list[str]) -> list[_Channel]:
             if len(set(map(fold, apart)) - (taken - {fold(group[0].name)})) == len(group):
                 break
         else:
-            free = (
-                name
-                for n in range(2, len(taken) + len(group) + 2)
-                if fold(name := f"{group[0].name} #{n}") not in taken
-            )
+            free = (name for n in count(2) if fold(name := f"{group[0].name} #{n}") not in taken)
             apart = [group[0].name, *(next(free) for _ in group[1:])]
             notes.append(f"{len(group)} columns are named {group[0].name!r}. They are read as {some(apart)}.")
         taken |= set(map(fold, apart))
@@ -217,4 +206,4 @@ def _is_below(values: NDArray[np.float64], level: float) -> bool:
 
 
 def _listed(words: Counter[str]) -> str:
-    return some((f"{word[:40]!r} ({count:,}×)" for word, count in words.items()), 3)
+    return some((f"{word[:40]!r} ({times:,}×)" for word, times in words.items()), 3)

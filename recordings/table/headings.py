@@ -11,6 +11,7 @@ from .fields import Heading, Table
 from .heading_units import split_heading
 from .layout import Layout, Rows
 
+_NAMED_SHARE = 0.6  # of the columns: a row that fills fewer names groups of them
 _UNIT_LABEL = re.compile(r"(y_)?units?(_label)?|einheit(en)?|unités?|unidad|单位|單位|単位")
 _NAME_LABEL = re.compile(r"tag|tag ?comment|(signal|channel)?name|label")
 _CHANNEL_LABEL = re.compile(r"ch|chan(nel)?|ch(annel)?no")
@@ -57,7 +58,7 @@ def _names_rank(row: list[str], shape: str) -> float:
     share = len(names) / columns
     if _is_labelled(row, shape, _NAME_LABEL) and len(names) > 1 and shape.startswith(STAMP):
         return 3
-    if len(cells) < 0.6 * columns or all(map(is_clock_name, names)):
+    if len(cells) < _NAMED_SHARE * columns or all(map(is_clock_name, names)):
         return share / 4
     if any(map(is_clock_name, row[:4])) and STAMP not in map(kind, row):
         return 2 + share / 2

@@ -11,8 +11,8 @@ from .cells import BLANK, NUMBER, STAMP, TEXT, is_comment, kind
 from .fields import NotALogError
 
 Rows = list[list[str]]
-_MOST_HEADER_ROWS = 12
-_ENOUGH_ALIKE = 60
+_MOST_HEADER_ROWS = 12  # rows further up are the logger's settings
+_ENOUGH_ALIKE = 60  # rows of one shape: no list of settings is that regular
 
 
 @dataclass(frozen=True)

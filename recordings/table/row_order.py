@@ -78,11 +78,8 @@ def _refuse_new_header(table: Table, rows: NDArray[np.intp]) -> None:
         if len(known) < max(2, len(names) / 2) or is_comment(cells[0]):
             continue
         for cell, heading in zip(cells, headings, strict=True):
-            if (
-                cell
-                and heading
-                and not (same_heading(cell, heading) and split_heading(cell)[1] == split_heading(heading)[1])
-            ):
+            same = same_heading(cell, heading) and split_heading(cell)[1] == split_heading(heading)[1]
+            if cell and heading and not same:
                 raise RunError(
                     f"line {table.lines[row]} is a new header with {cell!r} in place of {heading!r}."
                     " Split the file there, and put the parts in one folder."
@@ -152,10 +149,8 @@ def _spread(table: Table, clock: Clock, time_s: Floats) -> Floats:
         return time_s
     ticks, first, counts = np.unique(time_s, return_index=True, return_counts=True)
     for field in table.fields:
-        if (
-            re.fullmatch(r"channel|sensor|tag(name)?|name|variable|signal", fold(field.heading.text))
-            and field.cells.n_unique() > 1
-        ):
+        names_a_channel = re.fullmatch(r"channel|sensor|tag(name)?|name|variable|signal", fold(field.heading.text))
+        if names_a_channel and field.cells.n_unique() > 1:
             raise RunError(
                 f"rows share their times, and {field.heading.text!r} says what each one holds."
                 " Export the log with one column per channel."
@@ -167,7 +162,6 @@ def _spread(table: Table, clock: Clock, time_s: Floats) -> Floats:
     full[[0, -1]] = np.maximum(counts[[0, -1]], np.median(counts[1:-1]) if len(counts) > 2 else counts.max())
     place = np.arange(len(time_s)) - np.repeat(first, counts).astype(float)
     place[: counts[0]] += full[0] - counts[0]  # the log began part of the way through its first tick
-    table.notes.append(
-        f"The clock shows whole {'minutes' if tick_s == 60 else 'seconds'} only: rows are spread over each."
-    )
+    ticks_name = "minutes" if tick_s == 60 else "seconds"
+    table.notes.append(f"The clock shows whole {ticks_name} only: rows are spread over each.")
     return time_s + tick_s * place / np.repeat(full, counts)

@@ -2,7 +2,7 @@ import json
 import os
 
 import pytest
-from thermcomp.cli.options.runs import parse_duration
+from thermcomp.primitives.units import parse_duration
 
 from ..outside import thermcomp
 

@@ -9,8 +9,8 @@ from thermcomp.recordings import ReadOptions, read_run
 from thermcomp.recordings.clock.calendar_time import spelled
 from thermcomp.recordings.reading import read as read_with_facts
 
-from ..outside import shared
-from .runs import contents, times
+from ...outside import shared
+from ..runs import contents, times
 
 REAL = [
     ("keysight-utf16.csv", 22, 5, "2023-03-06 12:03:09.378", [19.592, math.nan, 19.506], 62.983),

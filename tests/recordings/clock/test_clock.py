@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from thermcomp.recordings import RunError
 
-from .runs import contents, times, told
+from ..runs import contents, times, told
 
 
 def log(heading, cells):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from thermcomp.recordings import Column, Run, RunError
 
-from .runs import contents, told
+from ..runs import contents, told
 
 
 def log(headings, *columns):

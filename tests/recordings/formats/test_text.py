@@ -1,7 +1,7 @@
 import pytest
 from thermcomp.recordings import RunError
 
-from .runs import contents, times, told
+from ..runs import contents, times, told
 
 CLEAN = "time_s,a,b\n0,20.5,1.25\n10,20.6,2.25\n20,20.7,3.25\n30,20.8,4.50\n"
 VALUES = {"a": ("", [20.5, 20.6, 20.7, 20.8]), "b": ("", [1.25, 2.25, 3.25, 4.5])}

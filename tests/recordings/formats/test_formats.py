@@ -9,7 +9,7 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 from thermcomp.recordings import ReadOptions, RunError, read_run, read_runs
 
-from .runs import contents, times, told
+from ..runs import contents, times, told
 
 START = datetime(2024, 3, 1, 23, 59, 30)
 STEPS = [timedelta(seconds=s) for s in (0, 30, 60)]
