@@ -27,7 +27,7 @@ _POWER = re.compile(r"power|leistung|(?<![a-z])(k?w|watt)(?![a-z])", re.IGNORECA
 _SPEED = re.compile(r"rpm|drehzahl|spindle.?speed", re.IGNORECASE)
 _METHOD = (
     "Only the cutting term was fitted; 'before' is without either model. The air-cutting model is as it was given, "
-    "so any run that it was fitted on flatters these figures."
+    "so these figures are optimistic for any run that it was fitted on."
 )
 _POWER_ALONE = (
     "The cutting term also acts on the power that the spindle draws in air, which costs accuracy there. To have that "

@@ -49,7 +49,7 @@ def method_in_words(data: Prepared, comparison: Sequence[Comparison], ranked: bo
     if runs.min() == 1 < runs.max():
         words.append("A target that only one run measures was judged on time blocks of that run.")
     if (tried := max(sum(item.target == name for item in comparison) for name in data.targets) - 1) > 1:
-        words.append(f"The choice among the {tried} candidates was made on these figures, which flatters it a little.")
+        words.append(f"The choice among the {tried} candidates was made on these figures, so it is optimistic.")
     if ranked:
         words.append("The figures by number of sensors come from a simpler, linear fit, and are a guide.")
     return " ".join(words)

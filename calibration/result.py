@@ -67,7 +67,7 @@ class FitResult:
     model: Model
     series: tuple[Series, ...]  # the cleaned runs, in the order of the model's inputs and targets
     left_out: tuple[LeftOut, ...]  # one for each of `series`
-    method: str  # in words, how the left-out figures were made and what may flatter them
+    method: str  # in words, how the left-out figures were made and why they may be optimistic
     findings: tuple[Finding, ...] = ()
     comparison: tuple[Comparison, ...] = ()
     ranking: tuple[str, ...] = ()  # temperature sensors, most useful first

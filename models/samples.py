@@ -7,6 +7,9 @@ from typing import Self
 import numpy as np
 
 from .family import Array, Indices, Input, Mask, ModelError, Series
+from .folds import fold_numbers
+
+_FULL_RUN_ROWS = 20  # a run with a handful of probe readings must not count as much as a full one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,7 @@ class Samples:
 
     def folds(self, count: int) -> list[Mask]:
         """Masks of rows to leave out: whole runs, or blocks of time where there is one run."""
-        runs = np.unique(self.run, return_inverse=True)[1]
-        fold = runs % count if runs.max() > 0 else np.arange(len(runs)) * 2 * count // len(runs) % count
+        fold = fold_numbers(self.run, count, blocks_per_fold=2)
         return [fold == index for index in np.unique(fold)]
 
 
@@ -39,10 +41,9 @@ def gather(inputs: Sequence[Input], series: Sequence[Series], most_rows: int, lo
     for index, run in enumerate(series):
         rows = np.flatnonzero(np.isfinite(run.targets[:, 0]))
         if len(rows) and run.weight > 0:
-            count = min(len(rows), max(most_rows // len(series), 20))
+            count = min(len(rows), max(most_rows // len(series), _FULL_RUN_ROWS))
             rows = rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
-            # A run with a handful of probe readings must not count as much as a full one.
-            weight = np.full(count, run.weight / max(count, 20))
+            weight = np.full(count, run.weight / max(count, _FULL_RUN_ROWS))
             tables.append((run.values[rows] - run.reference, run.targets[rows, 0], weight, [index] * count))
     if sum(len(table[1]) for table in tables) < 2:
         raise ModelError("the target is measured in fewer than two rows. Give runs in which it is measured.")

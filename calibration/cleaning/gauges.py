@@ -8,9 +8,12 @@ from ...models import Array, Mask
 from ..result import Finding
 
 GAUGE_FAULTS = ("frozen", "over-range", "spike")
-FROZEN_AFTER_S = 900.0
+FROZEN_AFTER_S = 900.0  # a working gauge flickers sooner
 NO_MACHINE_UM = 1e5  # no thermal error is a tenth of a metre
 _LIVELY = 0.25  # a gauge that repeats itself less often than this is frozen even if the others move
+_BY_CHANCE = 1e-3  # a row of repeats that is less likely than this is no chance
+_RESTING = 0.6  # a coarse gauge on a settled machine repeats itself in this share of its rows
+_FEWEST_FOR_SPIKES = 12  # readings; fewer show no usual step
 _REASONS = {
     "frozen": "the gauge repeats its last value for over 15 minutes",
     "over-range": "the gauge is over range",
@@ -71,7 +74,7 @@ def _frozen(time_s: Array, measured_um: Array, most_repeats: float) -> Mask:
         elsewhere[first:last] = False
     repeats = float(same[elsewhere].mean()) if elsewhere.any() else 0.0
     for first, last in long if repeats <= most_repeats else ():
-        if repeats ** (last - first) < 1e-3 and not _one_count_apart(measured_um[rows], first, last):
+        if repeats ** (last - first) < _BY_CHANCE and not _one_count_apart(measured_um[rows], first, last):
             frozen[rows[first + 1 : last + 1]] = True
     return frozen & known
 
@@ -85,7 +88,7 @@ def _one_count_apart(readings: Array, first: int, last: int) -> bool:
     around = np.concatenate([steps[max(first - 10, 0) : first], steps[last : last + 10]])
     before, after = steps[:first], steps[last:]
     nearest = np.concatenate([around, before[before > 0][-4:], after[after > 0][:4]])
-    return bool(nearest.max() < 1.5 * moves.min() and np.mean(around == 0) >= 0.6)
+    return bool(nearest.max() < 1.5 * moves.min() and np.mean(around == 0) >= _RESTING)
 
 
 def _over_range(readings: Array) -> Mask:
@@ -112,7 +115,7 @@ def _over_range(readings: Array) -> Mask:
 
 def find_spikes(readings: Array, least: float = 2.0) -> Mask:
     """Up to three readings far from their neighbours' median, for this signal's steps and span."""
-    if len(readings) < 12:
+    if len(readings) < _FEWEST_FOR_SPIKES:
         return np.zeros(len(readings), dtype=bool)
     padded = np.pad(np.pad(readings, (3, 0), mode="edge"), (0, 3), mode="reflect")
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, 7), axis=1)

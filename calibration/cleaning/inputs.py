@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models import Array, Input, ModelError
+from ...primitives.units import SECONDS
 from ...recordings import Column, Run
 from ..options import FitOptions
 
@@ -21,6 +22,8 @@ _GAUGE_WORDS = {
     *("offset", "dx", "dy", "dz", "um", "µm", "mm", "pos", "position"),
 }
 _COUNTER_WORDS = {"index", "row", "scan", "sample", "sweep", "time", "timestamp", "elapsed", "id", "alarm"}
+_WORKSHOP_DEGC = (3.0, 150.0)  # a column without a unit that is mostly in here holds temperatures
+_RESTS = 0.05  # one that is exactly zero in this share of its rows is a load
 
 
 def choose_inputs(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) -> tuple[list[Input], list[str]]:
@@ -82,7 +85,7 @@ def _guess_kind(name: str, unit: str, by_run: list[Array], has_levels: bool) -> 
         return "temperature"
     if unit in _LENGTH_UNITS:
         return "a displacement or a position"
-    if unit in ("s", "ms", "min", "h"):
+    if unit in SECONDS:
         return "a clock or a counter"
     if unit:
         return "load"
@@ -102,7 +105,7 @@ def _guess_kind(name: str, unit: str, by_run: list[Array], has_levels: bool) -> 
         return "temperature"
     if words & _GAUGE_WORDS:
         return "a displacement or a position"
-    if values.min() >= 0 and (np.mean(values == 0) > 0.05 or np.median(values) > 150):
+    if values.min() >= 0 and (np.mean(values == 0) > _RESTS or np.median(values) > _WORKSHOP_DEGC[1]):
         return "load"
     return "a displacement or a position" if has_levels else "temperature"
 
@@ -112,8 +115,8 @@ def _is_level(by_run: list[Array]) -> bool:
     starts = [np.median(values[:3]) for values in by_run if len(values)]
     if not starts:
         return False
-    values = np.concatenate(by_run)
-    return bool(np.median(starts) > 3 and np.mean((values > 3) & (values < 150)) > 0.6)
+    values, (low, high) = np.concatenate(by_run), _WORKSHOP_DEGC
+    return bool(np.median(starts) > low and np.mean((values > low) & (values < high)) > 0.6)
 
 
 def _known(values: Array) -> Array:

@@ -16,7 +16,9 @@ from .repair import repair_loads, repair_temperatures
 from .thinning import thinned
 
 ZEROED_UM = 1.0  # a gauge that starts this close to zero was zeroed, and the rest is its noise
-MOST_INPUTS = 200
+MOST_INPUTS = 200  # a fit's time grows with the cube of this
+_FEWEST_MEASUREMENTS = 6  # one for each block of time, and one more
+_PROMPT_S = 120.0  # a first reading this soon is of the machine at its reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,9 +117,9 @@ def _read(
 def _require_measurements(series: Sequence[Series], targets: Sequence[str]) -> None:
     for column, name in enumerate(targets):
         count = sum(int(np.isfinite(run.targets[:, column]).sum()) for run in series)
-        if count < 6:
+        if count < _FEWEST_MEASUREMENTS:
             raise ModelError(
-                f"{name} has {count} usable measurements, and a fit needs at least 6. "
+                f"{name} has {count} usable measurements, and a fit needs at least {_FEWEST_MEASUREMENTS}. "
                 "Give longer runs; if its gauge only seems frozen, use --trust frozen."
             )
 
@@ -134,7 +136,7 @@ def zeroed(run: Series, targets: Sequence[str], notes: list[str]) -> Series:
     start_um = np.nan_to_num(run.targets[known.argmax(axis=0), np.arange(len(targets))])
     span_um = np.array([np.ptp(readings[np.isfinite(readings)]) if np.isfinite(readings).any() else 0.0
                         for readings in run.targets.T])  # fmt: skip
-    prompt = run.time_s[known.argmax(axis=0)] - run.time_s[0] <= 120
+    prompt = run.time_s[known.argmax(axis=0)] - run.time_s[0] <= _PROMPT_S
     absolute = np.abs(start_um) > 3 * span_um
     if not prompt[known[first]].any() and (not start_um.any() or absolute.any()):
         notes.append(f"{run.name}: the reference is at the first measurement, in row {first + 1}.")

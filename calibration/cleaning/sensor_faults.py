@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import Array, Indices
+from ...primitives.temperature import PLAUSIBLE_DEGC
 from .gauges import find_spikes, stretches
 
-PLAUSIBLE_DEGC = (-40.0, 200.0)
-JUMP_K, JUMP_K_PER_S = 4.0, 0.02
-STUCK_AFTER_S = 1800.0
-OFFSET_K = 15.0
+JUMP_K, JUMP_K_PER_S = 4.0, 0.02  # a machine's frame does not change by this much, this fast
+STUCK_AFTER_S = 1800.0  # a warming machine moves a sensor by a count sooner
+OFFSET_K = 15.0  # no rested machine has one spot this much warmer than on other days
+_DEAD_SHARE = 0.2  # of a run; a longer silence cannot be bridged by a line
+_SAME_JUMP, _TAIL = 0.25, 0.04  # of a jump's step: a step beside it that belongs to it, and what heating adds after it
+_MOST_SENSORS = 0.6  # the share that must jump together to end a run
+_LIVELY = 0.2  # a sensor that repeats itself in a smaller share of its rows never stands still by itself
+_MOVED_K = 1.0  # other sensors that change by this much show that the machine did
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ def screen_sensors(time_s: Array, degc: Array, keep: Collection[str]) -> tuple[A
             readings[rows[spikes]] = np.nan
             faults.append(SensorFault("spike", sensor, "spikes", int(spikes.sum()), False))
             rows = rows[~spikes]
-        if len(rows) < 2 or ("dead" not in keep and _longest_silence(time_s, rows) > 0.2):
+        if len(rows) < 2 or ("dead" not in keep and _longest_silence(time_s, rows) > _DEAD_SHARE):
             faults.append(SensorFault("dead", sensor, "gives no readings for long", len(time_s) - len(rows)))
         elif "jumping" not in keep and (jump := _jump(time_s[rows], readings[rows])):
             jumps[sensor] = (int(rows[jump[0]]), jump[1])
@@ -71,19 +76,19 @@ def _jump(time_s: Array, readings: Array) -> tuple[int, float] | None:
     for row in np.flatnonzero(fast)[:200].tolist():
         shares = steps / steps[row]
         first, last = row, row + 1
-        while first > max(row - 3, 0) and shares[first - 1] > 0.25:
+        while first > max(row - 3, 0) and shares[first - 1] > _SAME_JUMP:
             first -= 1
-        while last < min(row + 4, len(steps)) and shares[last] > 0.25:
+        while last < min(row + 4, len(steps)) and shares[last] > _SAME_JUMP:
             last += 1
         tail = shares[last : last + 2]
-        if not len(tail) or tail.mean() < 0.04:
+        if not len(tail) or tail.mean() < _TAIL:
             return row + 1, float(readings[last] - readings[first])
     return None
 
 
 def _common_jump(degc: Array, rows: Sequence[int]) -> int | None:
     for row in sorted(rows):
-        if np.sum(np.abs(degc[row] - degc[row - 1]) > JUMP_K / 2) >= max(3, 0.6 * degc.shape[1]):
+        if np.sum(np.abs(degc[row] - degc[row - 1]) > JUMP_K / 2) >= max(3, _MOST_SENSORS * degc.shape[1]):
             return row
     return None
 
@@ -107,10 +112,10 @@ def _stuck(time_s: Array, degc: Array) -> list[SensorFault]:
             continue
         moved_k = np.ptp(others[first : last + 1], axis=0)
         alive = np.r_[0:first, last + 1 : len(readings)]
-        if np.count_nonzero(steps) >= 5 and np.mean(np.delete(steps, np.s_[first:last]) == 0) < 0.2:
-            stuck = moved_k.max() > 1.0  # while it was alive, it hardly ever repeated itself
+        if np.count_nonzero(steps) >= 5 and np.mean(np.delete(steps, np.s_[first:last]) == 0) < _LIVELY:
+            stuck = moved_k.max() > _MOVED_K  # while it was alive, it hardly ever repeated itself
         elif len(alive) < 10 or not np.ptp(readings[alive]):
-            stuck = np.median(moved_k) > 2.0
+            stuck = np.median(moved_k) > 2 * _MOVED_K
         else:
             own, rest = readings[alive] - readings[alive].mean(), others[alive] - others[alive].mean(axis=0)
             power = np.maximum((rest**2).sum(axis=0), 1e-12)
@@ -120,7 +125,7 @@ def _stuck(time_s: Array, degc: Array) -> list[SensorFault]:
             # One that was only slow moves off gently; one that was stuck leaps, or never moves again.
             leap_k = steps[last] if last < len(steps) else np.inf
             should_move = expected_k > max(1.0, 5 * min(count_k, 1.0)) and leap_k > expected_k / 3
-            stuck = should_move or (np.inf > leap_k > max(JUMP_K, 3 * count_k) and np.median(moved_k) > 1.0)
+            stuck = should_move or (np.inf > leap_k > max(JUMP_K, 3 * count_k) and np.median(moved_k) > _MOVED_K)
         if stuck:
             seen = f"stands at {readings[first]:g} for {duration_s / 60:.0f} min while the others move"
             faults.append(SensorFault("stuck", sensor, seen, last - first))

@@ -9,7 +9,7 @@ from ...models import Array, Model
 from ..result import LeftOut
 from ..scoring.metrics import Score, mean_score
 from .chart import run_chart
-from .markup import Html, bar, join, name, number, table, tag
+from .markup import Html, bar, join, macros, name, number, table, tag
 
 DEFINITIONS = {
     "Before, after": "The measured error, and the residual: measured minus predicted. The residual is what "
@@ -60,27 +60,12 @@ def summary(traces: Traces) -> Html:
             continue
         improved = sum(one.after.rmse_um < one.before.rmse_um for one in own)
         removed = 100 * (1 - after.rmse_um / before.rmse_um) if before.rmse_um else None
-        rows.append(
-            [
-                name(target),
-                str(len(own)),
-                *_figures(before, after),
-                number(removed),
-                f"{improved} of {len(own)}",
-            ]
-        )
+        rows.append([name(target), len(own), *_figures(before, after), number(removed), f"{improved} of {len(own)}"])
     header = ["Target", "Runs", *_FIGURES, "RMSE removed, %", "Runs improved"]
     return tag("div", table(header, rows, "tnnnnnnnnn"), class_="summary")
 
 
-_FIGURES = [
-    "RMSE before, µm",
-    "RMSE after, µm",
-    "Peak before, µm",
-    "Peak after, µm",
-    "MAE after, µm",
-    "Fit, %",
-]
+_FIGURES = ["RMSE before, µm", "RMSE after, µm", "Peak before, µm", "Peak after, µm", "MAE after, µm", "Fit, %"]
 
 
 def _figures(before: Score, after: Score) -> list[str]:
@@ -119,38 +104,11 @@ def by_run(traces: Traces) -> Html:
 
 def plots(traces: Traces, model: Model) -> Html:
     scattered = any(item.kind == "position" for item in model.inputs)
-    by_number: dict[int, list[tuple[str, Trace]]] = {}
+    by_number: dict[int, list[tuple[str, Trace, Html]]] = {}
     for target, own in traces.items():
         for trace in own:
-            by_number.setdefault(trace.number, []).append((target, trace))
-    runs = [
-        tag(
-            "article",
-            tag("h3", f"Run {index}: ", name(own[0][1].run.name)),
-            tag("div", *(_figure(target, trace, scattered) for target, trace in own), class_="figures"),
-            id=f"run-{index}",
-        )
-        for index, own in sorted(by_number.items())
-    ]
-    note = "Each plot has its own scale. Shaded stretches have no valid measurement, and are not scored."
-    return join([tag("p", note, class_="note"), tag("div", *runs, class_="runs" if len(traces) == 1 else "")])
-
-
-def _figure(target: str, trace: Trace, scattered: bool) -> Html:
-    run, after = trace.run, trace.after
-    chart = run_chart(
-        run.time_s,
-        run.measured_um[:, trace.column],
-        run.predicted_um[:, trace.column],
-        label=f"Measured, predicted and residual {target} in {run.name}",
-        band_um=trace.band_um,
-        scattered=scattered,
-    )
-    figures = f" RMSE {number(after.rmse_um, 2)} µm · peak {number(after.peak_um)} µm"
-    if after.fit_percent is not None:
-        figures += f" · fit {number(after.fit_percent)} %"
-    keys = {kind: kind for kind in ("measured", "predicted", "residual")}
-    if trace.band_um is not None:
-        keys["band"] = "90 % band"
-    legend = tag("p", *(tag("span", text, class_=kind) for kind, text in keys.items()), class_="legend")
-    return tag("figure", tag("figcaption", tag("b", name(target)), figures), chart, legend)
+            run, label = trace.run, f"Measured, predicted and residual {target} in {trace.run.name}"
+            curves = run.time_s, run.measured_um[:, trace.column], run.predicted_um[:, trace.column]
+            chart = run_chart(*curves, label=label, band_um=trace.band_um, scattered=scattered)
+            by_number.setdefault(trace.number, []).append((target, trace, chart))
+    return macros("page").plots(sorted(by_number.items()), side_by_side=len(traces) == 1)

@@ -18,7 +18,9 @@ _LEFT, _RIGHT = 52, 432
 _ERROR, _RESIDUAL = (6, 128), (140, 200)  # top and bottom of the two panels
 _BUCKETS = 190  # two pixels each
 _FINE = 5  # path coordinates are whole fifths of a pixel
-_MOST_DOTS = 80
+_MOST_DOTS = 80  # fewer measurements than this are probe readings, and are not joined
+_HOURS_FROM_S = 7200  # a shorter run is shown in minutes
+_GAP_PX, _GAP_STEPS = 4.0, 5  # a line breaks at a step that is both this wide and this many usual ones
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def run_chart(
 ) -> Html:
     """`scattered` is for an error along a slide, where one row has little to do with the next."""
     elapsed_s = time_s - time_s[0]
-    unit, unit_s = ("h", 3600) if elapsed_s[-1] >= 7200 else ("min", 60)
+    unit, unit_s = ("h", 3600) if elapsed_s[-1] >= _HOURS_FROM_S else ("min", 60)
     time = _axis(0.0, max(elapsed_s[-1], 1.0) / unit_s, _LEFT, _RIGHT, 9)
     x_px = time(elapsed_s / unit_s)
     measured = np.isfinite(measured_um)
@@ -116,7 +118,7 @@ def _box(left_px: float, right_px: float, panel: tuple[int, int], kind: str) -> 
 def _breaks(x_px: Array, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
     """Between which of these rows a line would claim values that nobody has."""
     steps_px = np.diff(x_px[rows])
-    return steps_px > max(4.0, 5 * float(np.median(steps_px))) if len(steps_px) else steps_px > 0
+    return steps_px > max(_GAP_PX, _GAP_STEPS * float(np.median(steps_px))) if len(steps_px) else steps_px > 0
 
 
 def _gaps(x_px: Array, measured: NDArray[np.bool_]) -> list[tuple[float, float]]:

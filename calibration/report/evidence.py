@@ -9,6 +9,8 @@ from ...models import Input, Model, Part, model_to_json
 from ..result import Comparison, Finding, FitResult
 from .markup import Html, bar, bullets, facts, join, name, names, number, table, tag
 
+_LINE = 200  # characters; a longer list gets a line for each item
+
 
 def family_comparison(comparison: Sequence[Comparison]) -> Html:
     if not comparison:
@@ -127,10 +129,10 @@ def _value(value: Any, nested: bool = False) -> str:
     """Any JSON value, as a person would list it."""
     if isinstance(value, Mapping):
         pairs = [(key, _value(item, True)) for key, item in value.items()]
-        return Html("; ".join(join([name(str(key)), " = ", item]) for key, item in pairs if item))
+        return Html("; ").join(join([name(str(key)), " = ", item]) for key, item in pairs if item)
     if isinstance(value, list | tuple):
         items = [join([_value(item, True)]) for item in value]
-        return bullets(items, "plain") if not nested and sum(map(len, items)) > 200 else Html(", ".join(items))
+        return bullets(items, "plain") if not nested and sum(map(len, items)) > _LINE else Html(", ").join(items)
     if value is None or value == "":
         return ""
     return name(f"{value:.6g}" if isinstance(value, float) else str(value))

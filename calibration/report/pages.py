@@ -9,12 +9,7 @@ from ...recordings.csv_writer import replacing
 from ..result import FitResult, LeftOut
 from ..scoring.evaluation import Evaluation
 from . import accuracy, evidence
-from .markup import Html, bullets, facts, join, name, names, number, tag
-
-_HEAD = Html(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-)
+from .markup import Html, macros, number
 
 
 def write_fit_report(result: FitResult, path: str | Path, inputs: Iterable[Path] = ()) -> None:
@@ -43,7 +38,9 @@ def write_evaluation_report(evaluation: Evaluation, path: str | Path, inputs: It
     )
     warnings = [f"{run.name}: {warning}" for run in runs for warning in run.prediction.warnings]
     if seen := [run.name for run in runs if run.name in evidence.fitted_runs(model.origin)]:
-        warnings.insert(0, f"The model was fitted on runs of these names, which flatters it: {', '.join(seen)}.")
+        warnings.insert(
+            0, f"The model was fitted on runs of these names, so its figures are optimistic: {', '.join(seen)}."
+        )
     findings = [finding for run in runs for finding in run.findings]
     sections = {
         "Result": _result(traces, _evaluation_method(evaluation), warnings),
@@ -78,28 +75,11 @@ def _shared_once(notes: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def _result(traces: accuracy.Traces, method: str, warnings: Sequence[str]) -> Html:
-    warned = tag("div", tag("b", "Warnings"), bullets(map(name, warnings)), class_="warnings") if warnings else ""
-    method = tag("p", tag("b", "Method. "), method)
-    return join([accuracy.summary(traces), warned, method, facts(accuracy.DEFINITIONS.items())])
+    return macros("page").result(accuracy.summary(traces), warnings, method, accuracy.DEFINITIONS)
 
 
 def _write(title: str, model: Model, sections: Mapping[str, Html], path: Path, inputs: Iterable[Path]) -> None:
     written = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
     identity = f"model {evidence.fingerprint(model)[:12]} · {written}"
-    headings = {f"section-{index}": f"{index}. {heading}" for index, heading in enumerate(sections, 1)}
-    bodies = list(sections.values())
-    fields = (tag("span", field) for field in ("Machine", "Checked by", "Date", "Signature"))
-    bodies[0] = join([bodies[0], tag("div", *fields, class_="approval")])
-    body = [
-        tag("header", tag("h1", title), tag("p", names(model.targets), " · ", identity)),
-        tag("nav", *(tag("a", heading, href=f"#{key}") for key, heading in headings.items())),
-        *(
-            tag("section", tag("h2", heading), content, Html("\n"), id=key)
-            for (key, heading), content in zip(headings.items(), bodies, strict=True)
-        ),
-    ]
-    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
-    style += f'@page {{ @bottom-left {{ content: "{identity}"; }} }}'
-    head = tag("head", _HEAD, tag("title", title), tag("style", Html(style)))
     with replacing(path, inputs) as file:
-        file.write(f"<!DOCTYPE html>\n{tag('html', head, tag('body', *body), lang='en')}\n")
+        file.write(macros("page").page(title, model.targets, identity, sections))

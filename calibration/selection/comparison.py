@@ -12,8 +12,8 @@ from .candidates import Candidate
 from .folds import Fold, left_out_errors, mean_rmse, predict_left_out
 
 EQUAL_WITHIN = 0.03  # as a share of the RMSE
-EQUAL_WITHIN_UM = 0.005
-CLEARLY_BETTER = 0.05
+EQUAL_WITHIN_UM = 0.005  # no gauge shows less
+CLEARLY_BETTER = 0.05  # the share of its RMSE by which the favourite must be beaten
 
 
 @dataclass(frozen=True, eq=False)

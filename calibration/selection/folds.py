@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import Array, Series
+from ...models.folds import fold_numbers, time_blocks
 from ..scoring.metrics import mean_score, score
 
-MOST_FOLDS = 8
-TIME_BLOCKS = 5
+MOST_FOLDS = 8  # each costs a fit, and more say little more
+TIME_BLOCKS = 5  # of a single run
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +31,21 @@ def make_folds(series: Sequence[Series]) -> list[Fold]:
     measured = [number for number, run in enumerate(series) if np.isfinite(run.targets).any()]
     if len(measured) == 1:
         return _time_blocks(series[measured[0]], measured[0])
-    count = min(len(measured), MOST_FOLDS)
+    fold_of = dict(zip(measured, fold_numbers(np.array(measured), MOST_FOLDS).tolist(), strict=True))
     return [
         Fold(
-            tuple(series[number] for number in measured if number not in measured[first::count]),
-            tuple((number, slice(None)) for number in measured[first::count]),
+            tuple(series[number] for number in measured if fold_of[number] != fold),
+            tuple((number, slice(None)) for number in measured if fold_of[number] == fold),
         )
-        for first in range(count)
+        for fold in sorted(set(fold_of.values()))
     ]
 
 
 def _time_blocks(run: Series, number: int) -> list[Fold]:
     """The inputs stay whole, so that a model runs free from the start; only measurements are hidden."""
-    folds = []
-    for block in np.array_split(np.flatnonzero(np.isfinite(run.targets[:, 0])), TIME_BLOCKS):
-        rows = slice(int(block[0]), int(block[-1]) + 1)
+    folds, measured = [], np.flatnonzero(np.isfinite(run.targets[:, 0]))
+    for block in time_blocks(len(measured), TIME_BLOCKS):
+        rows = slice(int(measured[block[0]]), int(measured[block[-1]]) + 1)
         targets = run.targets.copy()
         targets[rows] = np.nan
         folds.append(Fold((replace(run, targets=targets),), ((number, rows),)))

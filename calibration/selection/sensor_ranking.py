@@ -20,7 +20,7 @@ from .candidates import WITHOUT_MEMORY
 from .comparison import Problem
 from .folds import MOST_FOLDS
 
-_OBSERVATIONS = 25
+_OBSERVATIONS = 25  # independent ones in a run: a ridge of middle strength
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,9 +47,7 @@ def command(
     trust: Annotated[
         list[str] | None,
         _flag(
-            "--trust",
-            "FAULT",
-            "Keep what looks frozen, over-range, spike, dead, stuck, jumping, disagrees; or all.",
+            "--trust", "FAULT", "Keep what looks frozen, over-range, spike, dead, stuck, jumping, disagrees; or all."
         ),
     ] = None,
     setting: Annotated[
@@ -64,9 +62,9 @@ def command(
 ) -> None:
     """Fit a model to calibration runs, and say how it does on runs that it has not seen."""
     from ...calibration import fit
-    from ...calibration.summary import describe
     from ...models import load_model, save_model
     from ...recordings import read_runs
+    from ..display.fit_summary import describe
 
     _check_outputs([path for path in (out, report) if path], [*runs, *([add_to] if add_to else [])])
     choices = {
@@ -130,12 +128,7 @@ def _progress_bar() -> Iterator[Callable[[str, float], None] | None]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    columns = (
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("cleaning", total=1.0)
         yield lambda doing, done: bar.update(task, description=doing, completed=done)

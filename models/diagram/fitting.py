@@ -20,6 +20,7 @@ _MOST_ROWS = 2400
 _BLOCK_ROWS = 400
 _STRENGTHS = {"linear": (1.0, 1e-2, 1e-4), "constant": (1e-2, 1e-4, 1e-6)}
 _SPARSE_SHARE = 0.05  # of the nodes that reach a row; with more, dense algebra is faster
+_MOST_AUTO_NODES = 2500  # about one for each row
 _SETS_KEPT = 8
 _WORTHWHILE = 0.99  # a further sensor must cut the left-out error to this share
 
@@ -112,7 +113,7 @@ def _axes(inputs: Sequence[Input], series: Sequence[Series], settings: Settings)
         if wanted == "all":
             return samples
         if wanted == "auto":
-            most = max(count for count in (1, 2, 3, 4) if count == 1 or settings.points**count <= 2500)
+            most = max(count for count in (1, 2, 3, 4) if count == 1 or settings.points**count <= _MOST_AUTO_NODES)
             return samples.of(_best_inputs(samples, most, _WORTHWHILE))
         if (count := int(wanted)) < 1:
             raise ModelError("sensors = 0: give 1 or more, all, auto, or names with commas between them.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..family import Array, Indices, Input, Mask, Series
+from ..folds import time_blocks
 from ..transfer.drives import Drives
 from ..transfer.filtering import lag
 from .search import Search, time_constant_grid
@@ -19,7 +20,8 @@ __all__ = ["SETTINGS", "candidates", "fit"]
 _RIDGES = np.logspace(-8, 0, 17)  # against a mean square of 1 in each source's drive
 _FIRST_RIDGE = 1e-4
 _MOST_ROWS = 1500  # of a run's measurements; the lags themselves run over every row
-_LEAST_GROUPS = 4
+_LEAST_GROUPS = 4  # to leave one out of
+_EQUAL_WITHIN = 1.03  # left-out errors this close to the least are its equals
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +102,8 @@ def _grid(runs: Sequence[_Excitation]) -> Array:
 def _group_grams(runs: Sequence[_Excitation], time_constants_s: Array) -> Array:
     """One for each run; where runs are few, for each stretch of a run."""
     stretches = 1 if len(runs) >= _LEAST_GROUPS else _LEAST_GROUPS
-    tables = [part for run in runs for part in np.array_split(run.table(time_constants_s), stretches)]
-    return np.array([table.T @ table for table in tables])
+    tables = [run.table(time_constants_s) for run in runs]
+    return np.array([table[rows].T @ table[rows] for table in tables for rows in time_blocks(len(table), stretches)])
 
 
 def _solve(gram: Array, ridges: Array) -> Array:
@@ -116,7 +118,7 @@ def _best_ridge(grams: Array) -> float:
         gains = np.vstack([_solve(total - gram, _RIDGES), -np.ones(len(_RIDGES))])
         errors += np.sqrt(np.abs((gains * (gram @ gains)).sum(axis=0)))
     # The time constants have seen every group, which favours a weak ridge: so the strongest of equals.
-    return float(_RIDGES[errors <= 1.03 * errors.min()].max())
+    return float(_RIDGES[errors <= _EQUAL_WITHIN * errors.min()].max())
 
 
 def _rounded(values: Array, digits: int) -> Array:

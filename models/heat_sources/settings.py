@@ -12,6 +12,7 @@ from .sources import MAX_ORDER, MAX_SOURCES, Source
 SETTINGS = ("sources", "order", "speed", "levels", "by-speed")
 MAX_LEVELS = 12
 _DEFAULT_LEVELS = "4"
+_STANDING, _NEAR_TOP = 0.02, 0.9  # of the top speed; no level is put below the one or above the other
 
 
 def read_settings(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -78,10 +79,10 @@ def _levels(given: str, speeds: Array) -> list[float]:
     except ValueError:
         listed = []
     if len(listed) == 1 and listed[0] in range(1, MAX_LEVELS + 1):
-        running = speeds[speeds > 0.02 * speeds.max()]
+        running = speeds[speeds > _STANDING * speeds.max()]
         wanted = np.linspace(running.min(), running.max(), int(listed[0]))[:-1]
         nearest = {float(f"{running[np.abs(running - speed).argmin()]:.2g}") for speed in wanted}
-        return [*sorted(speed for speed in nearest if speed < 0.9 * running.max()), float(running.max())]
+        return [*sorted(speed for speed in nearest if speed < _NEAR_TOP * running.max()), float(running.max())]
     if 2 <= len(listed) <= MAX_LEVELS and all(0 < speed < 1e9 for speed in listed):
         return listed
     raise ModelError(

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..family import Array, Indices, Input, Mask, Series
+from ..folds import fold_numbers, time_blocks
 from .drives import Drives
 from .filtering import lag
 from .lags import Lags
 from .sources import LINEAR_KINDS, Source, rounded
 
 _MOST_ROWS = 300  # of one group; rows closer together say nothing new
-_FEWEST_GROUPS = 6
-_COARSEST_COUNT_K = 1.0
+_FEWEST_RUNS, _FEWEST_GROUPS = 4, 6  # fewer runs than that are cut into this many blocks in all
+_FULL_GROUP_ROWS = 10  # a group with fewer measurements counts for less
+_COARSEST_COUNT_K = 1.0  # controllers give motor temperatures in whole degrees
 # What a model leaves over wanders slowly. Taking most of the slow part off both sides of the equation
 # whitens it (generalised least squares), so that one run's offset is not mistaken for an effect.
 _WANDER_S, _WANDER_SHARE = 6000.0, 0.85
@@ -34,7 +36,7 @@ class Evidence:
 
     def folds(self, most: int) -> Indices:
         """Each group's fold. A run is left out whole, unless it is the only one."""
-        return (self.run if np.ptp(self.run) else np.arange(len(self.run))) % most
+        return fold_numbers(self.run, most)
 
     def of(self, features: Sequence[int] | Indices) -> "Evidence":
         kept = np.append(features, -1).astype(np.intp)
@@ -79,19 +81,19 @@ class Features:
     def evidence(self, series: Sequence[Series]) -> Evidence:
         """Every run counts alike, however often its target was read, unless that is only a few times."""
         series = [run for run in series if np.isfinite(run.targets).any()]
-        blocks = 1 if len(series) >= 4 else -(-_FEWEST_GROUPS // len(series))
+        blocks = 1 if len(series) >= _FEWEST_RUNS else -(-_FEWEST_GROUPS // len(series))
         whitened, plain, weight, run_of = [], [], [], []
         for number, run in enumerate(series):
             rows = np.flatnonzero(np.isfinite(run.targets[:, 0]))
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_ROWS * blocks).astype(int))]
             table = np.hstack([self.table(run, rows), run.targets[rows]])
-            for block in np.array_split(np.arange(len(rows)), min(blocks, len(rows))):
+            for block in time_blocks(len(rows), blocks):
                 time_s, part = run.time_s[rows[block]], table[block]
                 share = np.sqrt(_time_shares(time_s))[:, None]
                 white = (part - _WANDER_SHARE * lag(time_s, part, part, _WANDER_S)) * share
                 whitened.append(white.T @ white)
                 plain.append(part.T @ part / len(part))
-                weight.append(run.weight * min(len(block) / 10, 1.0))
+                weight.append(run.weight * min(len(block) / _FULL_GROUP_ROWS, 1.0))
                 run_of.append(number)
         return Evidence(np.array(whitened), np.array(plain), np.array(weight), np.array(run_of))
 

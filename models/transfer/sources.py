@@ -17,6 +17,7 @@ LINEAR_KINDS = ("rise", "load")
 _MARGIN = 0.25  # a product is followed this far beyond the fitted range, as a share of it
 _MOST_PAIRED_LOADS = 4
 _FEWEST_CLIMATES = 4  # runs; with fewer, the shop's temperature would explain any difference between them
+_SIGNED = 0.2  # of its top value; a load that goes further below zero may act by its sign too
 _SATURATES = 0.3  # of a load's top value
 
 
@@ -45,7 +46,7 @@ def linear_sources(inputs: Sequence[Input], series: Sequence[Series]) -> list[So
         low, high = _span(series, column)
         top = max(-low, high) or 1.0
         sources.append(Source("load", (Factor(item.name, magnitude=True),), top, LOAD_LAGS_S))
-        if low < -0.2 * top:
+        if low < -_SIGNED * top:
             sources.append(Source("load", (Factor(item.name),), top, LOAD_LAGS_S))
     return sources
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..family import Array, Mask, Series
+from ..folds import fold_numbers
 from .lags import Lags
 from .sources import rounded
 from .warm_start import WarmStart, correction_size
@@ -13,9 +14,10 @@ from .warm_start import WarmStart, correction_size
 _ROWS_PER_RUN = 200
 _REST_WEIGHT = 200  # a rested first row counts as this many others, so that cold days are not taken for warmth
 _DOUBT_SHARE = 0.5  # a correction below this share of its own usual miss is not worth making
+_WARM_BELOW = 0.8  # a run whose miss the correction cuts to this share did not begin at rest
 _FOLDS = 5
 _MOST_PATTERNS = 8
-_LEAST_NOISE_K = 0.15
+_LEAST_NOISE_K = 0.15  # sensors differ by this much from one day to the next
 _RIDGE_K = 0.08  # acts as this much noise on every sensor
 _RUNNING_ABOVE = 0.05  # of a load's top value
 
@@ -27,8 +29,7 @@ def fit_warm_start(term: Lags, series: Sequence[Series]) -> WarmStart | None:
     moments = _Moments(term, series)
     rested = np.ones(len(series), dtype=bool)
     ungated = term.starting(replace(moments.warm_start(rested, rest_weight=1), rested_below_um=np.zeros(1)))
-    # A run that the correction brings much closer to its gauge did not begin at rest.
-    rested = np.array([_miss_um(ungated, run) > 0.8 * _miss_um(term, run) for run in series])
+    rested = np.array([_miss_um(ungated, run) > _WARM_BELOW * _miss_um(term, run) for run in series])
     return moments.warm_start(rested, _REST_WEIGHT)
 
 
@@ -45,7 +46,7 @@ class _Moments:
         values = np.vstack([run.values[rows] for run, rows in picked])
         self._unsettled_um = np.vstack([term.unsettled_um(run.time_s, run.values)[rows] for run, rows in picked])
         run_of = np.concatenate([np.full(len(rows), number) for number, rows in enumerate(picks)])
-        self._fold_of = run_of % _FOLDS if len(series) > 2 else np.arange(len(values)) * _FOLDS // len(values)
+        self._fold_of = fold_numbers(run_of, _FOLDS, fewest_runs=3)
         self._first_rows = np.flatnonzero(np.diff(run_of, prepend=-1))
         is_temperature = np.array([item.kind == "temperature" for item in term.inputs])
         degc = values[:, is_temperature] - values[:, is_temperature].mean(axis=1, keepdims=True)

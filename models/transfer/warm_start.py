@@ -11,7 +11,8 @@ import numpy as np
 
 from ..family import Array
 
-_MISFIT_SIGMAS = 6.0
+_MISFIT_SIGMAS = 6.0  # a sensor this far from what the others imply is not believed,
+_ONE_SENSOR_SHARE = 0.4  # if it also makes this share of the whole misfit
 _FEWEST_TO_OUTVOTE = 6  # with fewer sensors, a heat source may well have only one
 
 
@@ -61,7 +62,9 @@ class WarmStart:
         for _ in range(len(departure_k) // 4):
             sigmas = np.abs(self._precision @ departure_k) / np.sqrt(np.diag(self._precision))
             # A machine that is warmer than any before fits badly too, but not through one sensor.
-            if sigmas.max() ** 2 < max(_MISFIT_SIGMAS**2, 0.4 * departure_k @ self._precision @ departure_k):
+            if sigmas.max() ** 2 < max(
+                _MISFIT_SIGMAS**2, _ONE_SENSOR_SHARE * departure_k @ self._precision @ departure_k
+            ):
                 break
             suspects.append(int(sigmas.argmax()))
             among = self._precision[np.ix_(suspects, suspects)]

@@ -106,7 +106,7 @@ def test_what_is_no_cutting_term_is_refused(targets, choices, said):
         add_cutting_term(AIR, [cut(1)], targets, **choices)
 
 
-def test_on_the_simulated_mill_it_mends_an_unseen_cut():
+def test_on_the_simulated_mill_it_corrects_an_unseen_cut():
     mill = shared("data/mill")
     air = fit(read_runs(sorted(mill.glob("air/*"))), ["dz_um"], family="transfer", ignore=["spindle_kw"]).model
     both = add_cutting_term(air, read_runs(sorted(mill.glob("cutting/*"))), ["dz_um"]).model

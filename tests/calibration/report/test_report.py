@@ -178,7 +178,7 @@ def test_fit_and_evaluate_write_reports_of_the_model_file_that_they_name(tmp_pat
         assert len(page.curves("residual")) == 2
         assert "主軸" in page.text
     assert "one measurement every 60 min" in page.text
-    assert "flatters it: day 1 <b>.csv." in page.text
+    assert "optimistic: day 1 <b>.csv." in page.text
 
 
 def test_a_browser_prints_it(tmp_path):

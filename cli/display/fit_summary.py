@@ -3,18 +3,17 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
-from .result import Finding, FitResult
+from ...calibration import Finding, FitResult
+from .tables import number, table_lines
+
+_MOST_FROZEN_LINES = 3  # for one gauge
+_table = partial(table_lines, left=1, indent="  ")
 
 
 def describe(result: FitResult) -> str:
-    sections = [
-        _inputs(result),
-        _findings(result.findings),
-        _comparison(result),
-        _ranking(result),
-        _accuracy(result),
-    ]
+    sections = [_inputs(result), _findings(result.findings), _comparison(result), _ranking(result), _accuracy(result)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -32,7 +31,7 @@ def _findings(findings: Sequence[Finding]) -> list[str]:
     for finding in findings:
         if finding.kind == "frozen":
             frozen[finding.column].append(finding)
-    many = {column: found for column, found in frozen.items() if len(found) > 3}
+    many = {column: found for column, found in frozen.items() if len(found) > _MOST_FROZEN_LINES}
     lines = [
         f"  frozen: {column}: {sum(finding.rows for finding in found)} rows of {len(found)} runs left out"
         for column, found in many.items()
@@ -70,14 +69,8 @@ def _accuracy(result: FitResult) -> list[str]:
         before, after = result.uncompensated(target), result.accuracy(target)
         if before and after:
             figures = (before.rmse_um, after.rmse_um, before.peak_um, after.peak_um)
-            fit = "-" if after.fit_percent is None else f"{after.fit_percent:.0f}"
-            rows.append([target, *(f"{um:.2f}" for um in figures), fit])
+            rows.append([target, *(f"{um:.2f}" for um in figures), number(after.fit_percent, ".0f")])
     return ["Accuracy in µm on left-out data:", *_table(rows), _wrapped(result.method, "")]
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
 
 
 def _wrapped(text: str, indent: str = "  ") -> str:
