@@ -30,7 +30,7 @@ LIBRARIES = "aiohttp.web, asyncio, numpy, prometheus_client, pymodbus, sqlite3, 
 # A process that does nothing but keep the same grid, by the daemon's own definition of late.
 BARE_TIMER = """
 import asyncio, sys
-from thermcomp.daemon.clocks import RealClock
+from thermcomp.daemon.devices.clocks import RealClock
 async def keep_time(clock, cycles):
     for _ in range(cycles):
         await clock.next_cycle()

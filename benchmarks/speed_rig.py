@@ -22,8 +22,7 @@ from thermcomp.calibration import fit
 from thermcomp.daemon.service import control_socket as control
 from thermcomp.models import Model, save_model
 from thermcomp.recordings import Column, Run
-from thermcomp.simulator import TARGETS
-from thermcomp.simulator.bench import calibration_runs
+from thermcomp.simulator import TARGETS, calibration_runs
 
 from tests.adapters.peers.libmodbus import libmodbus_server
 from tests.adapters.peers.mbap import ask

@@ -12,7 +12,7 @@ import typer
 # Each is a module in commands/ with a `command` function, which imports what is heavy only when it runs.
 COMMANDS = {
     "Try it": ("demo", "simulate"),
-    "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine", "new-model"),
+    "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine", "new-model", "new-screw"),
     "Set up": ("init", "check", "commission", "run", "plc-code"),
     "Operate": ("status", "probe", "rezero", "pause", "resume", "clear", "reload"),
     "Look back": ("explain", "export", "replay", "learned"),
@@ -41,10 +41,8 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [only] if only in panels else panels:
-        if not importlib.util.find_spec(f".commands.{name.replace('-', '_')}", __package__):
-            continue
-        module = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__)
-        app.command(name, rich_help_panel=panels[name])(module.command)
+        if importlib.util.find_spec(module := f".commands.{name.replace('-', '_')}", __package__):
+            app.command(name, rich_help_panel=panels[name])(importlib.import_module(module, __package__).command)
     return app
 
 

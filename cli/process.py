@@ -8,6 +8,9 @@ import threading
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any
 
+_WAITING_LINES = 1000  # a burst of faults fits; a terminal on hold cannot fill the memory
+_LAST_LINES_S = 0.2  # enough for any terminal that is not on hold
+
 
 def exit_on_signal() -> None:
     """For the seconds of start-up, before there is anything to tidy."""
@@ -20,7 +23,7 @@ def logging_to_stderr() -> Iterator[None]:
     import logging
     import queue
 
-    lines: queue.Queue[str | None] = queue.Queue(1000)
+    lines: queue.Queue[str | None] = queue.Queue(_WAITING_LINES)
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -48,7 +51,7 @@ def logging_to_stderr() -> Iterator[None]:
     finally:
         with contextlib.suppress(queue.Full):
             lines.put_nowait(None)
-        writer.join(0.2)
+        writer.join(_LAST_LINES_S)
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None], on_hangup: Callable[[], object] | None = None) -> None:

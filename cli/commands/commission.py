@@ -1,10 +1,11 @@
 """`thermcomp commission`: settle sign and unit with a dial gauge."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from ..options.runs import parse_duration
+from ...primitives.units import parse_duration
 from ..options.site import SiteFile
 
 
@@ -37,11 +38,7 @@ def command(
         async with trial.connected():
             for number in (signal.SIGINT, signal.SIGTERM):
                 asyncio.get_running_loop().add_signal_handler(number, interrupted.set)
-            step_um = trial.goal_um - trial.start_um
-            print(f"Ramping from {trial.start_um:g} um. The gauge should come to {step_um:+g} um.", flush=True)
-            await trial.ramp(trial.goal_um, hold_s, interrupted)
-            print(f"The controller reports {trial.applied_um:g} um. Ramping back.", flush=True)
-            await trial.ramp(trial.start_um, 0.0)
+            await trial.there_and_back(hold_s, partial(print, flush=True), interrupted)
 
     with logging_to_stderr():
         asyncio.run(there_and_back())

@@ -12,35 +12,24 @@ from ..options.site import DEFAULT_SITE
 
 _DEFAULT_MODEL = "model.json"
 _DEFAULT_SENSORS = "4"
-_MAX_SENSORS = 1000
+_MAX_SENSORS = 1000  # a site file takes 1,024 inputs
+
+_MODEL = "Its inputs and targets. Default: model.json, if it is there."
+_CONTROLLER = "sinumerik, fanuc, heidenhain, beckhoff, linuxcnc or generic."
+_MODULE = (
+    "The temperature module: wago-750-464, beckhoff-el3204, siemens-sm1231, adam-4015, adam-6015, "
+    "moxa-e1260, r4dcb08, ds18b20 or generic."
+)
+_SENSORS = "With no model yet, for `record`: how many (4), or their names."
+_AXIS = "An axis and what it cancels, once each. Default: by the targets' names."
 
 
 def command(
-    model: Annotated[
-        Path | None,
-        typer.Option(metavar="MODEL.json", help="Its inputs and targets. Default: model.json, if it is there."),
-    ] = None,
-    controller: Annotated[
-        str, typer.Option(metavar="NAME", help="sinumerik, fanuc, heidenhain, beckhoff, linuxcnc or generic.")
-    ] = "generic",
-    module: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="The temperature module: wago-750-464, beckhoff-el3204, siemens-sm1231, adam-4015, adam-6015, "
-            "moxa-e1260, r4dcb08, ds18b20 or generic.",
-        ),
-    ] = "generic",
-    sensors: Annotated[
-        str | None,
-        typer.Option(metavar="N|NAME,...", help="With no model yet, for `record`: how many (4), or their names."),
-    ] = None,
-    axis: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="z=TARGET", help="An axis and what it cancels, once each. Default: by the targets' names."
-        ),
-    ] = None,
+    model: Annotated[Path | None, typer.Option(metavar="MODEL.json", help=_MODEL)] = None,
+    controller: Annotated[str, typer.Option(metavar="NAME", help=_CONTROLLER)] = "generic",
+    module: Annotated[str, typer.Option(metavar="NAME", help=_MODULE)] = "generic",
+    sensors: Annotated[str | None, typer.Option(metavar="N|NAME,...", help=_SENSORS)] = None,
+    axis: Annotated[list[str] | None, typer.Option(metavar="z=TARGET", help=_AXIS)] = None,
     name: Annotated[str, typer.Option(help="The machine's name, for the status page and the metrics.")] = "machine",
     out: Annotated[Path, typer.Option(metavar="FILE", help="The site file to write; - prints it.")] = DEFAULT_SITE,
     force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,

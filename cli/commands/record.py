@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..display.tables import number, printable
-from ..options.runs import parse_duration
+from ...primitives.units import parse_duration
+from ..display.tables import number, printable, table_lines
 from ..options.site import SiteFile
 from ..process import exit_on_signal, run_until_stopped
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ...daemon.commissioning.record import Progress
+
+_REDRAW_S = 0.25  # as fast as anyone reads
 
 
 def command(
@@ -40,13 +40,15 @@ def command(
     out = out or Path(f"run-{datetime.now():%Y%m%d-%H%M%S}.csv")
     last, shown_s = Progress(0, 0.0, []), 0.0
     failing: set[str] = set()
-    live = Live(console=Console(stderr=True, markup=False), auto_refresh=False, transient=True)
+    live = Live(
+        console=Console(stderr=True, markup=False, highlight=False, emoji=False), auto_refresh=False, transient=True
+    )
 
     def show(progress: Progress) -> None:
         nonlocal last, shown_s, failing
         last = progress
         if sys.stderr.isatty():
-            if time.monotonic() - shown_s > 0.25:
+            if time.monotonic() - shown_s > _REDRAW_S:
                 shown_s = time.monotonic()
                 live.start()
                 live.update(_table(progress, out), refresh=True)
@@ -66,12 +68,9 @@ def command(
     print(f"Recorded {last.rows} rows over {timedelta(seconds=round(last.elapsed_s))} to {out}.")
 
 
-def _table(progress: "Progress", out: Path) -> "Table":
-    from rich.table import Table
-
-    title = f"{out}: {progress.rows} rows, {timedelta(seconds=round(progress.elapsed_s))}. Ctrl-C stops."
-    table = Table("input", "value", "unit", "", caption=title, caption_justify="left", box=None, min_width=len(title))
+def _table(progress: "Progress", out: Path) -> str:
+    rows = [("input", "value", "unit", "")]
     for rule, item in progress.inputs:
-        value = number(math.nan if item.problem else item.good, ".6g")
-        table.add_row(printable(rule.name), value, printable(rule.unit), printable(item.problem or ""))
-    return table
+        rows.append((rule.name, number(None if item.problem else item.good, ".6g"), rule.unit, item.problem or ""))
+    title = f"{out}: {progress.rows} rows, {timedelta(seconds=round(progress.elapsed_s))}. Ctrl-C stops."
+    return "\n".join(table_lines([*rows, (title,)]))

@@ -11,6 +11,8 @@ import typer
 
 from ..process import exit_now, exit_on_signal, run_until_stopped
 
+_THREAD_TURN_S = 0.0002  # the longest that another thread keeps the cycle waiting
+
 
 def command(
     site: Annotated[Path, typer.Argument(help="The site file.")],
@@ -33,8 +35,7 @@ def command(
         reloads.add(task := asyncio.create_task(service.reload("SIGHUP")))
         task.add_done_callback(reloads.discard)
 
-    # Neither another thread nor a full collection may keep the cycle waiting for milliseconds.
-    sys.setswitchinterval(0.0002)
-    gc.freeze()
+    sys.setswitchinterval(_THREAD_TURN_S)
+    gc.freeze()  # a full collection would keep the cycle waiting for milliseconds
     run_until_stopped(service.run(), reload)
     exit_now()

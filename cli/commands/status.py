@@ -43,26 +43,20 @@ def _show(status: dict[str, Any]) -> None:
         print(printable(f"  {fault['level']}: {fault['cause']} {fault['reaction']} {fault['remedy']}"))
     print()
     keys = ("error_um", "band_um", "requested_um", "offset_um", "applied_um", "limit_um")
-    print_table(
-        ("axis (um)", "predicted error", "band", "requested", "offset", "read back", "limit"),
-        ([name, *(number(axis[key]) for key in keys)] for name, axis in status["axes"].items()),
+    rows = ([name, *(number(axis[key]) for key in keys)] for name, axis in status["axes"].items())
+    print_table(("axis (um)", "predicted error", "band", "requested", "offset", "read back", "limit"), rows)
+    rows = (
+        [name, number(i["value"], ".6g"), i["unit"], number(i["age_s"]), i["health"], i["problem"] or ""]
+        for name, i in status["inputs"].items()
     )
-    print_table(
-        ("input", "value", "unit", "age (s)", "health", ""),
-        (
-            [name, number(i["value"], ".6g"), i["unit"], number(i["age_s"]), i["health"], i["problem"] or ""]
-            for name, i in status["inputs"].items()
-        ),
-    )
+    print_table(("input", "value", "unit", "age (s)", "health", ""), rows)
     if candidate := status.get("candidate"):
         title = f"candidate {candidate['model']}{'' if candidate['running'] else ' (not running: it lacks an input)'}"
-        print_table(
-            (title, "probes", "active RMSE (um)", "candidate RMSE (um)"),
-            (
-                [axis, str(score["probes"]), number(score["active_rmse_um"]), number(score["candidate_rmse_um"])]
-                for axis, score in candidate["axes"].items()
-            ),
+        rows = (
+            [axis, str(score["probes"]), number(score["active_rmse_um"]), number(score["candidate_rmse_um"])]
+            for axis, score in candidate["axes"].items()
         )
+        print_table((title, "probes", "active RMSE (um)", "candidate RMSE (um)"), rows)
     for title, rows in (("probes", status["probes"][-3:]), ("events", status["events"][-8:])):
         if rows:
             print_table((f"last {title}", ""), ([local_time(row["utc_s"]), row["message"]] for row in rows))

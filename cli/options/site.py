@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .runs import parse_duration
+from ...primitives.units import parse_duration
 
 if TYPE_CHECKING:
     from ...recordings.history import History
@@ -81,11 +81,6 @@ def no_cycles(history: "History") -> ValueError:
 
 def send_command(site: Path, kind: str, body: dict[str, Any] | None = None) -> None:
     """Prints the daemon's answer, which comes once the command's effect is on disk."""
-    from ...config import state_folder_of
-    from ...daemon.service.control_socket import ask
+    from ...daemon.service.client import DaemonClient
 
-    state_dir, cycle_s = state_folder_of(site)
-    answer = ask(state_dir, f"/control/{kind}", body or {}, timeout_s=30 + 3 * cycle_s)
-    if not answer["ok"]:
-        raise ValueError("\n".join(answer["messages"]))
-    print("\n".join(answer["messages"]))
+    print(*DaemonClient(site).send(kind, body), sep="\n")

@@ -5,12 +5,18 @@ import re
 import textwrap
 from collections.abc import Iterator
 
+import tomlkit
+
 from ...models import Input
-from ..units import conversion, unit_name
+from ...primitives.units import conversion, unit_name
 from .plan import AXIS_LETTERS, Line, Plan, PlannedAxis, axis_letter
 from .profile import Controller, Module, Profile
 
 PLACEHOLDER = "REPLACE"
+_RANGE_DEGC = (-10, 150)  # from a cold hall to a hot motor
+_BELOW_FIT_K, _ABOVE_FIT_K = 10, 20  # production goes beyond the calibration, mostly upwards
+_MAX_RATE_K_PER_S = 2.0  # no part of a machine warms as fast
+_NOTES = textwrap.TextWrapper(116, initial_indent="#   ", subsequent_indent="#     ", break_on_hyphens=False)
 _REMARK_COLUMN = 38
 _REMARKED = re.compile(r'((?:# )?[\w.]+ = (?:"(?:[^"\\]|\\.)*"|[^"#]*?)) +(# .*)')
 
@@ -56,27 +62,26 @@ class _Device:
     def fill(self, template: str, **fields: object) -> str:
         return template.strip().format(**self._addresses, **fields)
 
-    def table(self, key: str, template: str, *more: str, **fields: object) -> str:
+    def table(self, key: tuple[str, ...], template: str, *more: str, **fields: object) -> str:
         """Users' text goes in `key` and `more`, which are not templates."""
-        return "\n".join([f"[{key}]", f'device = "{self.name}"', self.fill(template, **fields), *more])
+        return "\n".join([_header(*key), _pairs(device=self.name), self.fill(template, **fields), *more])
 
 
 def site_text(plan: Plan, controller: Controller, module: Module, *, name: str, model_path: str) -> str:
     cnc, sensors = _Device("cnc", controller), _Device("sensors", module)
-    top = ["version = 1", f"name = {_quoted(name)}", f"cycle_s = {controller.cycle_s}"]
-    top += [f"model = {_quoted(model_path)}", 'state_dir = "state"  # the reference, history and control socket']
-    blocks = [_HEAD, "\n".join(top), _device_table(cnc, controller)]
+    top = _pairs(version=1, name=name, cycle_s=controller.cycle_s, model=model_path, state_dir="state")
+    blocks = [_HEAD, f"{top}  # the reference, history and control socket", _device_table(cnc, controller)]
     if temperatures := [item for item in plan.inputs if item.kind == "temperature"]:
         blocks.append(_device_table(sensors, module))
     for index, item in enumerate(temperatures):
         unit, channel = divmod(index, module.channels_per_unit)
-        key = f"inputs.{_key(item.name)}"
-        blocks.append(sensors.table(key, module.temperature, *_plausible(item), channel=channel, unit_id=unit + 1))
+        key = ("inputs", item.name)
+        blocks.append(sensors.table(key, module.temperature, _plausible(item), channel=channel, unit_id=unit + 1))
     blocks += _controller_inputs(plan, controller, cnc)
     for axis in plan.axes:
         blocks += _axis_tables(axis, controller, cnc)
-    blocks += [cnc.table("valid", controller.valid), cnc.table("heartbeat", controller.heartbeat), _TAIL]
-    return "".join(f"{_aligned(line)}\n" for line in "\n\n".join(blocks).split("\n"))
+    blocks += [cnc.table(("valid",), controller.valid), cnc.table(("heartbeat",), controller.heartbeat), _TAIL]
+    return "".join(f"{_aligned(line)}\n" for line in _visible("\n\n".join(blocks)).split("\n"))
 
 
 def _device_table(device: _Device, profile: Profile) -> str:
@@ -89,16 +94,15 @@ def _device_table(device: _Device, profile: Profile) -> str:
     lines = [f"# {profile.title}"]
     for label, note in notes.items():
         if note:
-            lines += textwrap.wrap(
-                f"{label}: {note}", 116, initial_indent="#   ", subsequent_indent="#     ", break_on_hyphens=False
-            )
-    return "\n".join([*lines, f"[devices.{device.name}]", device.fill(profile.device)])
+            lines += _NOTES.wrap(f"{label}: {note}")
+    return "\n".join([*lines, _header("devices", device.name), device.fill(profile.device)])
 
 
-def _plausible(item: Input) -> list[str]:
-    low, high = item.range or (20.0, 20.0)
-    ends = [min(-10, math.floor(low) - 10), max(150, math.ceil(high) + 20)]
-    return ['unit = "degC"', f"range = {ends}", "max_rate_per_s = 2.0"]
+def _plausible(item: Input) -> str:
+    low, high = _RANGE_DEGC
+    if fitted := item.range:
+        low, high = min(low, math.floor(fitted[0]) - _BELOW_FIT_K), max(high, math.ceil(fitted[1]) + _ABOVE_FIT_K)
+    return _pairs(unit="degC", range=[low, high], max_rate_per_s=_MAX_RATE_K_PER_S)
 
 
 def _controller_inputs(plan: Plan, controller: Controller, cnc: _Device) -> Iterator[str]:
@@ -106,23 +110,23 @@ def _controller_inputs(plan: Plan, controller: Controller, cnc: _Device) -> Iter
     for item in loads:
         unit = unit_name(item.unit)
         # The controller's own signal serves only where one load alone can be meant.
-        rivals = [other for other in loads if unit_name(other.unit) == unit]
-        rivals = [other for other in rivals if "spindle" in other.name.casefold()] or (rivals if unit == "rpm" else [])
-        known = {"rpm": controller.spindle_speed, "%": controller.spindle_load}.get(unit) if rivals == [item] else None
+        alike = [other for other in loads if unit_name(other.unit) == unit]
+        alike = [other for other in alike if "spindle" in other.name.casefold()] or (alike if unit == "rpm" else [])
+        known = {"rpm": controller.spindle_speed, "%": controller.spindle_load}.get(unit) if alike == [item] else None
         # A model takes a load as it was logged, so a unit that the daemon would convert is left out.
         converted = unit == "degC" or conversion(unit)[0] != unit
-        line = f"unit = {_quoted(unit)}" if unit and not converted else "# Scale it as it was in the calibration runs."
-        yield cnc.table(f"inputs.{_key(item.name)}", known or controller.signal, line)
+        line = _pairs(unit=unit) if unit and not converted else "# Scale it as it was in the calibration runs."
+        yield cnc.table(("inputs", item.name), known or controller.signal, line)
     if any(axis.reads_position and not (axis.line and controller.slope) for axis in plan.axes):
         for item in (item for item in plan.inputs if item.kind == "position"):
             letter = axis_letter(item.name)
             template = (letter and controller.position) or controller.signal
             unit = 'unit = "mm"  # or "inch"; in the coordinates of the calibration runs'
-            yield cnc.table(f"inputs.{_key(item.name)}", template, unit, axis=letter)
+            yield cnc.table(("inputs", item.name), template, unit, axis=letter)
     for gauge in plan.gauges:
         note = "# The measured error, tool against workpiece, for `record` only. Remove this table once the model is\n"
         note += "# fitted, or now if the gauge has a logger of its own.\n"
-        yield note + cnc.table(f"inputs.{_key(gauge)}", controller.signal, 'unit = "um"')
+        yield note + cnc.table(("inputs", gauge), controller.signal, 'unit = "um"')
 
 
 def _axis_tables(axis: PlannedAxis, controller: Controller, cnc: _Device) -> Iterator[str]:
@@ -130,8 +134,7 @@ def _axis_tables(axis: PlannedAxis, controller: Controller, cnc: _Device) -> Ite
     if axis.name not in AXIS_LETTERS:
         template = controller.unnamed_axis or template
         note = f"# REPLACE: name the axis that cancels {_quoted(axis.target)}, or remove this table.\n"
-    cancels = f"cancels = {_quoted(axis.target)}"
-    yield note + cnc.table(f"axes.{axis.name}", template, cancels, _LIMITS, axis=axis.name)
+    yield note + cnc.table(("axes", axis.name), template, _pairs(cancels=axis.target), _LIMITS, axis=axis.name)
     if axis.line and controller.slope:
         yield _slope_table(axis.name, axis.line, cnc.fill(controller.slope, axis=axis.name))
 
@@ -143,10 +146,10 @@ def _slope_table(axis: str, line: Line, address: str) -> str:
         [
             "# The controller adds slope * (position - reference). A geometric profile in the model is not applied.",
             f"# The model's {_quoted(line.position.name)} must be this axis's own position, in machine coordinates.",
-            f"[axes.{axis}.slope]",
+            _header("axes", axis, "slope"),
             address,
-            f"reference_mm = {round(float(line.reference_mm), 3)}",
-            f"travel_mm = {travel_mm}  # REPLACE: the ends of the whole travel; the limits hold there",
+            _pairs(reference_mm=round(float(line.reference_mm), 3)),
+            f"{_pairs(travel_mm=travel_mm)}  # REPLACE: the ends of the whole travel; the limits hold there",
             _LIMITS,
         ]
     )
@@ -157,13 +160,20 @@ def _aligned(line: str) -> str:
     return f"{match[1]:{_REMARK_COLUMN}}  {match[2]}" if match else line
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name)
+def _header(*names: str) -> str:
+    return f"[{tomlkit.key(names).as_string()}]"
+
+
+def _pairs(**values: object) -> str:
+    return tomlkit.dumps(values).rstrip("\n")
 
 
 def _quoted(text: str) -> str:
-    """A TOML string on one line, with nothing unseen in it, so that it is safe in a comment too."""
-    if any("\ud800" <= character <= "\udfff" for character in text):
-        raise ValueError(f"{text!a} is not valid Unicode, which a site file must be. Rename it.")
-    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in escaped) + '"'
+    return tomlkit.string(text).as_string()
+
+
+def _visible(text: str) -> str:
+    """Escapes what an editor would not show. Only users' names have any, and those stand in strings."""
+    if broken := re.search(r'[^"\n]*[\ud800-\udfff][^"\n]*', text):
+        raise ValueError(f"{broken[0]!a} is not valid Unicode, which a site file must be. Rename it.")
+    return "".join(c if c.isprintable() or c == "\n" else f"\\U{ord(c):08x}" for c in text)

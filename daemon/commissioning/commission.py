@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 from math import isfinite
 
@@ -17,7 +17,7 @@ from ..step.offset import ChannelState, follow_controller, may_write, move
 from ..step.rules import rules_for
 from ..storage.state_folder import StateFolder
 
-MAX_STEP_UM = 100.0
+MAX_STEP_UM = 100.0  # plain to see on a dial gauge, and harmless with the tool clear
 
 
 class AxisTrial:
@@ -60,6 +60,13 @@ class AxisTrial:
             finally:
                 await self._poller.aclose()
 
+    async def there_and_back(self, stay_s: float, tell: Callable[[str], None], stop: asyncio.Event | None) -> None:
+        """While `connected`. `stop` turns the axis back early."""
+        tell(f"Ramping from {self.start_um:g} um. The gauge should come to {self.goal_um - self.start_um:+g} um.")
+        await self.ramp(self.goal_um, stay_s, stop)
+        tell(f"The controller reports {self.applied_um:g} um. Ramping back.")
+        await self.ramp(self.start_um, 0.0)
+
     async def ramp(self, goal_um: float, stay_s: float, interrupted: asyncio.Event | None = None) -> None:
         while not (interrupted and interrupted.is_set()):
             offsets_um = {}
@@ -76,7 +83,7 @@ class AxisTrial:
                 raise ValueError("the simulation has ended. Start it with --forever.")
 
     async def _read(self) -> bool:
-        """Whether the axis may be written now. Raises ValueError for anything that a daemon would ride out."""
+        """Whether the axis may be written now. Raises ValueError for any fault, even one that a daemon would bridge."""
         rule, raw = self.rule, await self._poller.read()
         readings = self._wiring.readings(raw, self._poller.unconfirmed)
         now_s = self._clock.now().time_s

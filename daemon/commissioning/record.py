@@ -19,7 +19,7 @@ from ..step.counters import is_news, now_counted
 from ..step.input_check import InputState, check_input
 from ..step.rules import InputRule, rules_for
 
-_SYNC_S = 5.0
+_SYNC_S = 5.0  # the most that a power cut costs
 _UNREAD = Reading.bad("no answer")
 
 

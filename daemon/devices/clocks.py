@@ -13,7 +13,9 @@ from ...adapters.device import system_reason
 from ...config import Site
 from ...config.site import split_address
 
-_CONNECT_S = 5.0
+_CONNECT_S = 5.0  # the simulator is on this PC
+_LATE_CYCLES = 0.5  # by then a cycle is nearer to the next one's time than to its own
+_OVERDUE_S, _OVERDUE_CYCLES = 5.0, 3  # longer than any hiccup of a busy PC
 
 
 class Stamp(NamedTuple):
@@ -28,6 +30,11 @@ class Stamp(NamedTuple):
         same_clock = self.epoch and self.epoch == earlier.epoch
         gap_s = self.time_s - earlier.time_s if same_clock else self.utc_s - earlier.utc_s
         return gap_s if gap_s >= 0 else None
+
+
+def overdue_s(cycle_s: float) -> float:
+    """With no cycle for this long, the daemon has stopped."""
+    return max(_OVERDUE_S, _OVERDUE_CYCLES * cycle_s)
 
 
 def steady_s() -> float:
@@ -45,7 +52,7 @@ class RealClock:
         self._origin_s = time.monotonic()
         self._slot = 0
         try:
-            self._epoch = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+            self._epoch = Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
         except OSError:
             self._epoch = ""
 
@@ -60,7 +67,7 @@ class RealClock:
         self._slot += 1
         await asyncio.sleep(self._origin_s + self._slot * self.cycle_s - time.monotonic())
         behind = (time.monotonic() - self._origin_s) / self.cycle_s - self._slot
-        if behind > 0.5:
+        if behind > _LATE_CYCLES:
             self.late_cycles += math.floor(behind + 0.5)
             self._slot += math.floor(behind)
         return True

@@ -14,7 +14,7 @@ from ...config.site import split_address
 
 SOCKET_NAME = "control.sock"
 _LONGEST_PATH = 100  # a socket's address holds about 107 bytes
-_MAX_ANSWER_BYTES = 10_000_000
+_MAX_ANSWER_BYTES = 10_000_000  # many times the status of the largest site
 
 
 @contextmanager
@@ -50,7 +50,5 @@ def ask(where: Path | str, path: str, body: dict[str, Any] | None = None, timeou
             connection.request("GET" if body is None else "POST", path, None if body is None else json.dumps(body))
             return dict(json.loads(connection.getresponse().read(_MAX_ANSWER_BYTES)))
         except (OSError, ValueError, TypeError, http.client.HTTPException):
-            doubt = (
-                "" if body is None else " It may have taken the command: see `thermcomp status` before you repeat it."
-            )
-            raise OSError(f"{where}: no answer from a thermcomp daemon.{doubt}") from None
+            doubt = " It may have taken the command: see `thermcomp status` before you repeat it."
+            raise OSError(f"{where}: no answer from a thermcomp daemon.{'' if body is None else doubt}") from None

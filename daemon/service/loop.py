@@ -19,13 +19,13 @@ from ..storage.history_rows import Journal
 from ..storage.state_folder import StateFolder
 from ..storage.state_format import after_reload
 from ..web.server import WebServer
-from .publishing import Announcer, recall
-from .status import Board, Snapshot
+from .publishing import Reporter, load_recent_history
+from .status import Snapshot, StatusBoard
 from .systemd import Notifier
 
-MAX_WAITING_COMMANDS = 16
-_SAVE_EVERY_S = 10.0
-_DISK_PATIENCE_S = 0.5
+MAX_WAITING_COMMANDS = 16  # far more than people send in a cycle; a runaway script is refused
+_SAVE_EVERY_S = 10.0  # the filters hardly move in that time, and a flash disk lasts
+_DISK_PATIENCE_S = 0.5  # a sound disk is done by then, and a dead one must not stop the cycle
 
 
 class Service:
@@ -33,7 +33,7 @@ class Service:
 
     def __init__(self, setup: Setup, reload_setup: Callable[[], Setup], *, shadow: bool = False) -> None:
         self.site = site = setup.site
-        self.board = Board(site)
+        self.board = StatusBoard(site)
         self._shadow = shadow
         self._reload_setup = reload_setup
         self._compensator = self._build(setup)
@@ -43,10 +43,10 @@ class Service:
         self._poller = self._wiring.poller(self._clock.patience_s)
         self._folder = StateFolder(site.state_dir, shadow=shadow)
         self._journal: Journal | None = None
-        self._announcer = Announcer(self.board, None, ())
+        self._reporter = Reporter(self.board, None, ())
         self._commands: list[tuple[Command, asyncio.Future[list[Event]]]] = []
         self._reloading = asyncio.Lock()
-        self._events: list[Event] = []  # for the next cycle to announce
+        self._events: list[Event] = []  # for the next cycle to report
         self._conditions: Conditions = {}
         self._saved_at_s = -inf
         self._cycles = 0
@@ -68,10 +68,10 @@ class Service:
             self._state, damage = self._folder.load(self._compensator, self._clock.now())
             self._events += [Event("started", detail=web.url or ""), *damage]
             if site.history.enabled:
-                recall(self.board, site.state_dir / FILE_NAME, self._clock.now().utc_s)
+                load_recent_history(self.board, site.state_dir / FILE_NAME, self._clock.now().utc_s)
                 self._journal = Journal(HistoryWriter(site.state_dir / FILE_NAME, site.history.max_mb * 1e6))
                 stack.callback(self._journal.writer.close, _DISK_PATIENCE_S)
-            self._announcer = Announcer(self.board, self._journal, self._poller.publishers)
+            self._reporter = Reporter(self.board, self._journal, self._poller.publishers)
             notifier = stack.enter_context(contextlib.closing(Notifier()))
             notifier.ready(site.cycle_s)
             try:
@@ -81,7 +81,7 @@ class Service:
                         break
             finally:
                 self._poller.abandon()
-                self._announcer.events([Event("stopped")], self._clock.now().utc_s)
+                self._reporter.events([Event("stopped")], self._clock.now().utc_s)
                 if self._state.running:
                     await _disk(self._save(self._clock.now()))
 
@@ -111,10 +111,10 @@ class Service:
             for _, answer in waiting:
                 _answer_when_saved(answer, saving, list(outputs.events))
         devices = self._poller.problems
-        self._announcer.events([*self._own_events(devices), *outputs.events], now.utc_s)
+        self._reporter.events([*self._own_events(devices), *outputs.events], now.utc_s)
         tallies = self._cycles, self._clock.late_cycles, self._busy_s, finished_s
         snapshot = Snapshot(compensator, state, outputs, now, self._conditions, devices, *tallies)
-        self._announcer.cycle(snapshot)
+        self._reporter.cycle(snapshot)
         return snapshot
 
     def _save(self, now: Stamp) -> Future[None]:

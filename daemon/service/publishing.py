@@ -1,4 +1,4 @@
-"""Passes each cycle's news on: to the log, the status board, the history and MQTT."""
+"""Reports each cycle and event to the log, the status board, the history and MQTT."""
 
 import json
 import logging
@@ -11,15 +11,16 @@ from ...recordings.history import History
 from ...recordings.history.tables import unpack
 from ..step.faults import Event
 from ..storage.history_rows import Journal, event_row
-from .status import TREND_POINTS, TREND_STEP_S, Board, Snapshot, axes_of
+from .status import TREND_POINTS, TREND_STEP_S, Snapshot, StatusBoard, axes_of
 
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "alarm": logging.ERROR}
-_PUBLISH_S = 1.0
+_PUBLISH_S = 0.9  # about once a second, without skipping a 1 s cycle that comes a little early
+_RECENT_EVENTS = 100  # enough to fill the page's two lists
 _log = logging.getLogger("thermcomp")
 
 
-class Announcer:
-    def __init__(self, board: Board, journal: Journal | None, publishers: Sequence[Publisher]) -> None:
+class Reporter:
+    def __init__(self, board: StatusBoard, journal: Journal | None, publishers: Sequence[Publisher]) -> None:
         self._board = board
         self._journal = journal
         self._publishers = publishers
@@ -39,7 +40,7 @@ class Announcer:
 
     def cycle(self, snapshot: Snapshot) -> None:
         self._board.show(snapshot)
-        if not self._publishers or time.monotonic() - self._published_s < 0.9 * _PUBLISH_S:
+        if not self._publishers or time.monotonic() - self._published_s < _PUBLISH_S:
             return
         self._published_s = time.monotonic()
         status = {key: value for key, value in self._board.status().items() if key not in ("events", "probes")}
@@ -49,12 +50,12 @@ class Announcer:
             publisher.publish("offsets", json.dumps(offsets))
 
 
-def recall(board: Board, path: Path, utc_s: float) -> None:
+def load_recent_history(board: StatusBoard, path: Path, utc_s: float) -> None:
     """Fills the board with the hours before this start."""
     from_s = last_s = utc_s - TREND_POINTS * TREND_STEP_S
     try:
         with History(path) as history:
-            for event in history.events(from_s, utc_s, last=100):
+            for event in history.events(from_s, utc_s, last=_RECENT_EVENTS):
                 board.add_event(event)
             for stretch_id, stretch in history.stretches(from_s, utc_s):
                 axes = [name for role, name, _ in stretch.columns if role == "error"]

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 from ...config import Site
 from ...recordings.history import EventRow
-from ..devices.clocks import Stamp
+from ..devices.clocks import Stamp, overdue_s
 from ..step.compensator import Compensator
 from ..step.cycle import Outputs, State
 from ..step.faults import FAULTS, Conditions, Event
 
 STATES = ("starting", "compensating", "degraded", "holding", "shadow")
-TREND_STEP_S = 30.0
+TREND_STEP_S = 30.0  # thermal drift is slow
 TREND_POINTS = 960  # eight hours
+_EVENTS_KEPT, _PROBES_KEPT = 50, 24  # a few screens of each; the history has them all
 
 # The operator reads the first fault, so causes come before their effects.
 _CAUSES_FIRST = ("axis_beyond_limit", "axis_overwritten", "paused", "device_lost", "input_lost", "sensor_lying")
@@ -42,14 +43,14 @@ class Snapshot(NamedTuple):
         return "shadow" if self.compensator.rules.shadow else self.outputs.mode
 
 
-class Board:
+class StatusBoard:
     """The cycle writes, and the web thread reads."""
 
     def __init__(self, site: Site) -> None:
         self.site = site
         self.snapshot: Snapshot | None = None
-        self.events: deque[EventRow] = deque(maxlen=50)
-        self.probes: deque[EventRow] = deque(maxlen=24)
+        self.events: deque[EventRow] = deque(maxlen=_EVENTS_KEPT)
+        self.probes: deque[EventRow] = deque(maxlen=_PROBES_KEPT)
         self.event_counts: dict[str, int] = {}
         self.trend: deque[str] = deque(maxlen=TREND_POINTS)  # JSON already: a request only has to join it
         self._trend_at_s = -TREND_STEP_S
@@ -78,7 +79,7 @@ class Board:
         state, outputs, compensator = snapshot.state, snapshot.outputs, snapshot.compensator
         conditions = sorted({**state.conditions, **snapshot.conditions}.items(), key=lambda c: _ORDER.index(c[0][0]))
         # Simulated time may be paced to anything, so it cannot be overdue.
-        stalled = not site.clock and time.monotonic() - snapshot.finished_s > max(5.0, 3 * site.cycle_s)
+        stalled = not site.clock and time.monotonic() - snapshot.finished_s > overdue_s(site.cycle_s)
         return {
             **head,
             "state": snapshot.word,
@@ -118,28 +119,19 @@ def _fault(event: Event) -> dict[str, str]:
 def axes_of(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
     """In shadow, `offset_um` is what would have been written."""
     link, outputs = snapshot.compensator.active, snapshot.outputs
-    rows = zip(
-        snapshot.compensator.rules.channels,
-        snapshot.state.channels,
-        link.errors_um(outputs.estimate),
-        link.bands_um(outputs.estimate),
-        outputs.requested_um,
-        strict=True,
-    )
-    return {
-        rule.name: {
+    rules, axes = snapshot.compensator.rules, {}
+    errors_um, bands_um = link.errors_um(outputs.estimate), link.bands_um(outputs.estimate)
+    for index, (rule, channel) in enumerate(zip(rules.channels, snapshot.state.channels, strict=True)):
+        axes[rule.name] = {
             "cancels": rule.target,
-            "error_um": _number(error_um),
-            "band_um": _number(band_um),
-            "requested_um": _number(requested_um),
+            "error_um": _number(errors_um[index]),
+            "band_um": _number(bands_um[index]),
+            "requested_um": _number(outputs.requested_um[index]),
             "offset_um": _number(channel.written_um if snapshot.state.writing else nan),
-            "applied_um": _number(
-                nan if channel.unread_s > snapshot.compensator.rules.bridge_s else channel.applied_um
-            ),
+            "applied_um": _number(nan if channel.unread_s > rules.bridge_s else channel.applied_um),
             "limit_um": rule.limit_um,
         }
-        for rule, channel, error_um, band_um, requested_um in rows
-    }
+    return axes
 
 
 def _inputs(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
@@ -161,7 +153,7 @@ def _inputs(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
-    if (rival := snapshot.compensator.rival) is None:
+    if (candidate := snapshot.compensator.rival) is None:
         return None
     axes = {
         axis: {
@@ -171,4 +163,4 @@ def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
         }
         for axis, score in snapshot.state.memory.scores.items()
     }
-    return {"model": rival.digest, "running": snapshot.state.candidate is not None, "axes": axes}
+    return {"model": candidate.digest, "running": snapshot.state.candidate is not None, "axes": axes}

@@ -5,6 +5,9 @@ import os
 import socket
 import time
 
+_FEED_S = 0.5  # far inside any watchdog, and no burden at 100 cycles a second
+_WATCHDOG_CYCLES = 3  # only cycles feed the watchdog, so slow ones need a longer one than the unit's
+
 
 class Notifier:
     """Does nothing outside systemd."""
@@ -23,13 +26,12 @@ class Notifier:
 
     def ready(self, cycle_s: float) -> None:
         self.send("READY=1")
-        # Only cycles feed the watchdog, so a slow cycle needs a longer one than the unit's.
-        needed_us = int(3e6 * cycle_s)
+        needed_us = int(1e6 * _WATCHDOG_CYCLES * cycle_s)
         if 0 < int(os.environ.get("WATCHDOG_USEC") or 0) < needed_us:
             self.send(f"WATCHDOG_USEC={needed_us}")
 
     def cycle_done(self, state: str) -> None:
-        if self._socket and (state != self._state or time.monotonic() - self._fed_at_s > 0.5):
+        if self._socket and (state != self._state or time.monotonic() - self._fed_at_s > _FEED_S):
             self._fed_at_s, self._state = time.monotonic(), state
             self.send(f"WATCHDOG=1\nSTATUS={state}")
 

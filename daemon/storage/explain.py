@@ -9,13 +9,14 @@ from ...config.model_match import find_name
 from ...models import Estimator, model_from_json
 from ...recordings.history import EventRow, History, Stretch
 from ...recordings.history.tables import Key, unpack
+from ..devices.clocks import overdue_s
 from ..step.faults import FAULTS
 
 # The latest of each still bears on the offset, however long ago it was.
 _LASTING = ("reference_taken", "carried_on", "model_loaded", "rezero", "probe", "offset_changed")
 
 
-class Account(NamedTuple):
+class Explanation(NamedTuple):
     utc_s: float  # of the cycle in force when the period began
     silent: bool  # that cycle was long before
     shadow: bool
@@ -29,7 +30,7 @@ class Account(NamedTuple):
     during: list[EventRow]
 
 
-def account_of(history: History, from_s: float, to_s: float) -> Account | None:
+def explain_period(history: History, from_s: float, to_s: float) -> Explanation | None:
     utc_s = history.cycle_near(from_s, to_s)
     if utc_s is None:
         return None
@@ -51,9 +52,9 @@ def account_of(history: History, from_s: float, to_s: float) -> Account | None:
     latest = history.latest_events(utc_s)
     started_s = max((event.utc_s for event in latest if event.code == "started"), default=-math.inf)
     rules = stretch.checkpoint["rules"]
-    return Account(
+    return Explanation(
         utc_s=utc_s,
-        silent=from_s - utc_s > max(5.0, 3 * rules["cycle_s"]),
+        silent=from_s - utc_s > overdue_s(rules["cycle_s"]),
         shadow=rules["shadow"],
         model=stretch.model,
         modes=modes,

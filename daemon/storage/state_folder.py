@@ -18,8 +18,8 @@ from ..step.cycle import State
 from ..step.faults import Event
 from .state_format import FORMAT_VERSION, HandoverError, after_restart, state_from_dict, state_to_dict
 
-MAX_STATE_BYTES = 50_000_000
-_BACKUP_EVERY_S = 600.0
+MAX_STATE_BYTES = 50_000_000  # many times the state of the largest site
+_BACKUP_EVERY_S = 600.0  # a new datum is backed up at once; old filters catch up like after a restart
 
 
 class NewerStateError(ValueError):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from prometheus_client import PROCESS_COLLECTOR, CollectorRegistry, Metric, generate_latest
+from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from ..service.status import STATES, Board
+from ..service.status import STATES, StatusBoard
 from ..step.faults import TABLE
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -30,8 +30,8 @@ def _gauge(name: str, text: str, labels: list[str], samples: Mapping[Any, float 
     return family
 
 
-class _BoardCollector(Collector):
-    def __init__(self, board: Board) -> None:
+class _StatusCollector(Collector):
+    def __init__(self, board: StatusBoard) -> None:
         self._board = board
 
     def collect(self) -> Iterator[Metric]:
@@ -72,7 +72,5 @@ class _BoardCollector(Collector):
         yield SummaryMetricFamily("thermcomp_cycle_duration_seconds", text, snapshot.cycles, snapshot.busy_s)
 
 
-def metrics_text(board: Board) -> bytes:
-    registry = CollectorRegistry()
-    registry.register(_BoardCollector(board))
-    return generate_latest(registry)
+def metrics_text(board: StatusBoard) -> bytes:
+    return generate_latest(_StatusCollector(board))

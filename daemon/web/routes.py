@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import ipaddress
 import json
+from asyncio import AbstractEventLoop
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import Annotated, Any, Protocol
@@ -13,12 +14,14 @@ from pydantic import Field, ValidationError
 
 from ...config.signals import Number, Table
 from ...primitives.validation import explain
-from ..service.status import Board
+from ..service.status import StatusBoard
 from ..step.cycle import Command
 from ..step.faults import Event
 from .metrics import CONTENT_TYPE, metrics_text
 
-MAX_BODY_BYTES = 4096
+MAX_BODY_BYTES = 4096  # a probe of 32 axes fits
+_MAX_ERROR_UM = 1e6  # a metre: no probe reads that
+_MAX_ID_LENGTH = 100  # recent ids are kept in the state
 _PAGES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
@@ -40,9 +43,9 @@ class Commands(Protocol):
 
 
 class _Body(Table):
-    errors_um: dict[str, Annotated[Number, Field(ge=-1e6, le=1e6)]] = Field(default_factory=dict)
+    errors_um: dict[str, Annotated[Number, Field(ge=-_MAX_ERROR_UM, le=_MAX_ERROR_UM)]] = Field(default_factory=dict)
     axes: tuple[str, ...] = ()
-    id: str = Field("", max_length=100)
+    id: str = Field("", max_length=_MAX_ID_LENGTH)
 
 
 def _json(document: Any, status: int = 200) -> web.Response:
@@ -54,7 +57,7 @@ def _refusal(status: int, message: str) -> web.Response:
 
 
 class Routes:
-    def __init__(self, board: Board, commands: Commands, loop: asyncio.AbstractEventLoop, token: str | None) -> None:
+    def __init__(self, board: StatusBoard, commands: Commands, loop: AbstractEventLoop, token: str | None) -> None:
         self._board = board
         self._commands = commands
         self._cycle_loop = loop

@@ -16,16 +16,21 @@ from ...adapters.secret import read_secret
 from ...config import Site
 from ...config.site import split_address
 from ..service.control_socket import SOCKET_NAME, socket_address
-from ..service.status import Board
+from ..service.status import StatusBoard
 from .routes import Commands, Routes
 
 MAX_CONNECTIONS = 64  # one more pushes out the oldest, so idle clients cannot take every place
-MIN_TOKEN_LENGTH = 16
-_PROCESSOR_SHARE = 0.1
-_BURST_S = 0.003
+MIN_TOKEN_LENGTH = 16  # too long to guess at the rate that the server answers
+_PROCESSOR_SHARE = 0.1  # of one core; enough for many open pages
+_BURST_S = 0.003  # of processor time: one request is answered without a pause
+_PAUSE_S = 0.1  # the longest, so that a stop is prompt
+_RECEIVE_BYTES = 8192  # the system holds little of what a flood sends
+# Enough for any browser or scraper, and small enough that no client can take much memory.
+_LIMITS: dict[str, Any] = {"max_line_size": 2048, "max_field_size": 4096, "max_headers": 64, "read_bufsize": 4096}
+_OPTIONS: dict[str, Any] = {"access_log": None, "keepalive_timeout": 10, "lingering_time": 0, "auto_decompress": False}
 
 
-class _ThriftySelector(selectors.DefaultSelector):
+class _LimitedSelector(selectors.DefaultSelector):
     """Sleeps off the time that its thread has used, so that no flood, valid or not, can crowd out the cycle."""
 
     def __init__(self) -> None:
@@ -40,7 +45,7 @@ class _ThriftySelector(selectors.DefaultSelector):
         self._paid_until_s = max(self._paid_until_s, credit_from_s) + (used_s - self._used_s) / _PROCESSOR_SHARE
         self._used_s = used_s
         if self._paid_until_s > now_s:
-            time.sleep(min(self._paid_until_s - now_s, 0.1))
+            time.sleep(min(self._paid_until_s - now_s, _PAUSE_S))
         ready = super().select(timeout)
         self._turn += 1
         return [ready[self._turn % len(ready)]] if ready else []
@@ -49,14 +54,14 @@ class _ThriftySelector(selectors.DefaultSelector):
 class WebServer:
     """Binds on entry, so that a busy port stops the daemon before it has written anything."""
 
-    def __init__(self, site: Site, board: Board, commands: Commands) -> None:
+    def __init__(self, site: Site, board: StatusBoard, commands: Commands) -> None:
         self._site = site
         token = read_secret(site.http.token_file, site.http.token_env, "token")
         if token is not None and len(token) < MIN_TOKEN_LENGTH:
             raise ValueError(f"http: the token is too easy to guess. Use at least {MIN_TOKEN_LENGTH} characters.")
         self._routes = Routes(board, commands, asyncio.get_running_loop(), token)
         self._sockets: list[socket.socket] = []
-        self._loop = asyncio.SelectorEventLoop(_ThriftySelector())
+        self._loop = asyncio.SelectorEventLoop(_LimitedSelector())
         self._stop = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
         self.url: str | None = None
@@ -78,7 +83,7 @@ class WebServer:
         (self._site.state_dir / SOCKET_NAME).unlink(missing_ok=True)
         with contextlib.suppress(RuntimeError):
             self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join(0.2)
+        self._thread.join(2 * _PAUSE_S)
 
     def _bind_port(self) -> socket.socket:
         host, port = split_address(self._site.http.listen)
@@ -107,20 +112,9 @@ class WebServer:
             self._loop.run_until_complete(self._serve())
 
     async def _serve(self) -> None:
-        limits: dict[str, Any] = {"max_line_size": 2048, "max_field_size": 4096, "max_headers": 64}
         # Each listener has places of its own, so a flood on the port cannot lock the operator out.
-        servers = [
-            web.Server(
-                self._routes.local if listener.family == socket.AF_UNIX else self._routes.remote,
-                access_log=None,
-                keepalive_timeout=10,
-                lingering_time=0,
-                read_bufsize=4096,
-                auto_decompress=False,
-                **limits,
-            )
-            for listener in self._sockets
-        ]
+        routes = [self._routes.local if s.family == socket.AF_UNIX else self._routes.remote for s in self._sockets]
+        servers = [web.Server(route, **_OPTIONS, **_LIMITS) for route in routes]
         accepting = [asyncio.create_task(self._accept(*pair)) for pair in zip(self._sockets, servers, strict=True)]
         await self._stop.wait()
         for task in accepting:
@@ -134,10 +128,10 @@ class WebServer:
             while True:
                 try:
                     connection, _ = await self._loop.sock_accept(listener)
-                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)
+                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BYTES)
                     transport, _ = await self._loop.connect_accepted_socket(server, connection)
                 except OSError:
-                    await asyncio.sleep(0.1)
+                    await asyncio.sleep(_PAUSE_S)
                     continue
                 open_ones = [*(item for item in open_ones if not item.is_closing()), transport]
                 if len(open_ones) > MAX_CONNECTIONS:

@@ -11,6 +11,8 @@ from typing import Any, Self
 from ..run import RunError
 from .schema import APPLICATION_ID, FORMAT_VERSION, CycleRow, EventRow, Stretch
 
+_EVENTS = "SELECT utc_s, level, code, subject, cleared, message FROM events WHERE"
+
 
 class History:
     """Periods are in UTC seconds, both ends included."""
@@ -72,11 +74,8 @@ class History:
         return [CycleRow(*row) for row in self._query(statement, stretch_id, from_s, to_s, first)]
 
     def events(self, from_s: float = -math.inf, to_s: float = math.inf, last: int = -1) -> list[EventRow]:
-        statement = (
-            "SELECT utc_s, level, code, subject, cleared, message FROM events"
-            " WHERE utc_s BETWEEN ? AND ? ORDER BY id DESC LIMIT ?"
-        )
-        return [EventRow(*row) for row in reversed(self._query(statement, from_s, to_s, last))]
+        rows = self._query(f"{_EVENTS} utc_s BETWEEN ? AND ? ORDER BY id DESC LIMIT ?", from_s, to_s, last)
+        return [EventRow(*row) for row in reversed(rows)]
 
     def cycle_near(self, from_s: float, to_s: float) -> float | None:
         """The time of the last cycle up to `from_s`, or else of the first one up to `to_s`."""
@@ -90,11 +89,8 @@ class History:
 
     def latest_events(self, to_s: float) -> list[EventRow]:
         """The last event of each code and subject up to then, oldest first."""
-        statement = (
-            "SELECT utc_s, level, code, subject, cleared, message FROM events WHERE id IN"
-            " (SELECT max(id) FROM events WHERE utc_s <= ? GROUP BY code, subject) ORDER BY id"
-        )
-        return [EventRow(*row) for row in self._query(statement, to_s)]
+        latest = "SELECT max(id) FROM events WHERE utc_s <= ? GROUP BY code, subject"
+        return [EventRow(*row) for row in self._query(f"{_EVENTS} id IN ({latest}) ORDER BY id", to_s)]
 
     def model_json(self, digest: str) -> str:
         if rows := self._query("SELECT json FROM models WHERE digest = ?", digest):

@@ -17,7 +17,7 @@ from .reader import History
 from .schema import CycleRow
 
 ROW_S = 30.0  # thermal drift is slow: runs get the mean of this much time a row
-MAX_GAP_S = 600.0
+MAX_GAP_S = 600.0  # the loads of a longer gap cannot be guessed, so it ends a run
 
 Key = tuple[str, str, str]  # role, name, unit
 
@@ -67,7 +67,7 @@ def _interval_s(earlier: CycleRow | None, row: CycleRow) -> float:
 
 
 @dataclass
-class _Draft:
+class _OpenRun:
     """A run that begins at a moment when the error was known."""
 
     utc_s: float
@@ -103,7 +103,7 @@ class _Draft:
 
 def history_runs(path: Path) -> list[Run]:
     """Inputs and probes as runs, with the applied offset taken out. A new datum or a long gap ends a run."""
-    drafts: list[_Draft] = []
+    drafts: list[_OpenRun] = []
     draft, last = None, None
     with History(path) as history:
         for row, numbers in _cycles(history, -math.inf, math.inf):
@@ -112,7 +112,7 @@ def history_runs(path: Path) -> list[Run]:
                 draft = None
             measured_um = {key: um for key, um in numbers.items() if key[0] == "measured" and math.isfinite(um)}
             if draft is None and measured_um:
-                drafts.append(draft := _Draft(row.utc_s, measured_um))
+                drafts.append(draft := _OpenRun(row.utc_s, measured_um))
             elif draft is not None:
                 draft.elapsed_s += interval_s
             if draft is not None:

@@ -12,11 +12,19 @@ from pathlib import Path
 
 from .schema import APPLICATION_ID, FORMAT_VERSION, TABLES, CycleRow, EventRow, Stretch
 
-MAX_WAITING = 20_000
-_BATCH = 1000
-_FLUSH_S = 1.0
+MAX_WAITING = 20_000  # rows: five hours of a dead disk at 1 Hz, in a few MB
+_SPARE_ROWS = 100  # beyond that, for the events that tell of it
+_BATCH = 1000  # rows in one transaction, so that it is short
+_BYTES_PER_BATCH_ROW = 1e4  # of the size limit: a small history takes smaller batches
+_FLUSH_S = 1.0  # the most that a kill costs
+_LOG_SHARE, _MAX_LOG_BYTES = 0.05, 4e6  # of the write-ahead log; the second is SQLite's own default
+_SHRINK_ABOVE = 1.1  # times the limit: only a lowered limit leaves so many free pages
 _FILL = 0.8  # leaves room for the write-ahead log and the batch under way
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_INSERTS: dict[type, str] = {
+    CycleRow: "INSERT INTO cycles VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+    EventRow: "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+}
 
 Item = tuple[Stretch, Mapping[str, str]] | CycleRow | EventRow  # a stretch comes with its models, by digest
 
@@ -41,7 +49,7 @@ class HistoryWriter:
 
     def add(self, item: Item) -> None:
         """Never waits. Drops the item when too many are waiting: ask `full` first to know."""
-        if len(self._waiting) < MAX_WAITING + 100:
+        if len(self._waiting) < MAX_WAITING + _SPARE_ROWS:
             self._waiting.append(item)
         if len(self._waiting) == _BATCH:
             self._wake.set()
@@ -90,7 +98,7 @@ class HistoryWriter:
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version > FORMAT_VERSION:
             raise OSError(f"version {version} is newer than this thermcomp writes; upgrade, or move the file away")
-        log_bytes = int(min(self.max_bytes / 20, 4e6))
+        log_bytes = int(min(self.max_bytes * _LOG_SHARE, _MAX_LOG_BYTES))
         database.executescript(
             f"""PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
             PRAGMA cache_size = -256; PRAGMA wal_autocheckpoint = {log_bytes // 4096};
@@ -101,16 +109,13 @@ class HistoryWriter:
 
     def _store(self) -> None:
         database = self._database or self._open()
-        batch = [self._waiting[index] for index in range(min(len(self._waiting), _BATCH, int(self.max_bytes / 1e4)))]
+        count = min(len(self._waiting), _BATCH, int(self.max_bytes / _BYTES_PER_BATCH_ROW))
+        batch = [self._waiting[index] for index in range(count)]
         stretch_id = self._stretch_id
         with database:
             for kind, items in groupby(batch, type):
-                if kind is CycleRow:
-                    rows = [(stretch_id, *item) for item in items]
-                    database.executemany("INSERT INTO cycles VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
-                elif kind is EventRow:
-                    rows = [(stretch_id, *item) for item in items]
-                    database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", rows)
+                if insert := _INSERTS.get(kind):
+                    database.executemany(insert, [(stretch_id, *item) for item in items])
                 else:
                     for item in items:
                         stretch_id = _begin_stretch(database, *item)  # pyright: ignore[reportArgumentType, reportCallIssue]
@@ -136,7 +141,7 @@ class HistoryWriter:
                     "DELETE FROM models WHERE digest NOT IN"
                     " (SELECT model FROM stretches UNION SELECT ifnull(candidate, '') FROM stretches)"
                 )
-        if pragma("page_count") > 1.1 * most_pages:  # the limit was lowered
+        if pragma("page_count") > _SHRINK_ABOVE * most_pages:
             database.executescript("PRAGMA incremental_vacuum")
 
 

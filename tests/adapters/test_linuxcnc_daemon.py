@@ -7,11 +7,14 @@ import subprocess
 import time
 
 import pytest
+from thermcomp.daemon.service.client import DaemonClient
 from thermcomp.models import Input, Model, Part, save_model
 from thermcomp.models.regression.polynomial import Polynomial
 
 from tests.adapters.peers.headless_linuxcnc import HeadlessLinuxCnc
 from tests.outside import ROOT, THERMCOMP
+
+pytestmark = pytest.mark.slow
 
 CYCLE_S = 0.05
 RATE_UM_PER_S = 40
@@ -53,6 +56,13 @@ class Shop:
         while not condition():
             assert time.monotonic() < deadline_s, f"never happened: {what}; the motor is at {self.machine.motor_um()}"
             time.sleep(0.02)
+
+    def status(self):
+        return DaemonClient(self.folder / "site.toml").status()
+
+    def wait_cycles(self, count):
+        last = self.status()["cycles"] + count
+        self.wait(lambda: self.status()["cycles"] > last, f"{count} cycles pass")
 
     def motor_reaches(self, um):
         self.wait(lambda: self.machine.motor_um() == pytest.approx(um, abs=0.02), f"the motor reaches {um} um")
@@ -103,7 +113,7 @@ def test_a_thermal_offset_moves_the_motor_with_no_jump_on_restart_machine_off_or
         shop.assert_no_jump()
         machine.do("mdi", "G0 Z0")
         shop.motor_reaches(-60)
-        time.sleep(CYCLE_S)
+        shop.wait_cycles(1)
         machine.do("trace")
 
 
@@ -124,7 +134,8 @@ def test_writes_that_were_refused_for_a_while_earn_no_jump_even_without_an_enabl
     shop.start_daemon()
     shop.machine.do("off")
     shop.warm_to(24)
-    time.sleep(1.5 * 4 * UM_PER_K / RATE_UM_PER_S)  # long enough to have ramped all the way
+    shop.wait(lambda: shop.status()["axes"]["z"]["requested_um"] == -40, "the model asks for the offset")
+    shop.wait_cycles(4 * UM_PER_K / RATE_UM_PER_S / CYCLE_S)  # enough to have ramped all the way
     shop.machine.do("on")
     shop.motor_reaches(-40)
     shop.assert_no_jump()

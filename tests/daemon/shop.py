@@ -8,6 +8,9 @@ import re
 import signal
 import time
 
+from thermcomp.config import load_setup, reload_models
+from thermcomp.daemon.service.loop import Service
+
 from tests.adapters.peers.mbap import ScriptedServer
 from tests.outside import THERMCOMP, thermcomp
 
@@ -32,6 +35,7 @@ class Shop:
         self.plc.tamper = self._note
         self.offsets_um = [0.0]  # each value that the register has held
         self.processes = []
+        self.serving = None
         self.site = folder / "site.toml"
         self.log = folder / "daemon.log"
 
@@ -67,6 +71,23 @@ class Shop:
         await self.until_status(lambda status: status["state"] == state)
         return process
 
+    async def serve(self, state="compensating", **options):
+        """As `start`, but inside the test's own process, which is much quicker."""
+        setup = load_setup(self.site if self.site.exists() else self.configure())
+        self.service = Service(setup, lambda: reload_models(setup.site, self.site), **options)
+        self.serving = asyncio.create_task(self.service.run())
+        await until(lambda: self.service.board.snapshot or (self.serving.done() and self.serving.result()))
+        started = [event for event in self.service.board.events if event.code == "started"][-1]
+        self.port = int(re.search(r"127.0.0.1:(\d+)/", started.message)[1])
+        return await self.until_status(lambda status: status["state"] == state)
+
+    async def stop_serving(self):
+        if serving := self.serving:
+            self.serving = None
+            serving.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await serving
+
     async def stop(self, number=signal.SIGTERM):
         self.processes[-1].send_signal(number)
         return await self.processes[-1].wait()
@@ -90,6 +111,9 @@ class Shop:
 
         return await until(holds)
 
+    async def until_fault(self, code, present=True):
+        return await self.until_status(lambda status: (code in [f["code"] for f in status["faults"]]) == present)
+
     async def until_event(self, code):
         return await self.until_status(lambda status: code in [e["code"] for e in status["events"] + status["probes"]])
 
@@ -108,6 +132,7 @@ class Shop:
         return max(abs(b - a) for a, b in zip(self.offsets_um, self.offsets_um[1:], strict=False))
 
     async def close(self):
+        await self.stop_serving()
         for process in self.processes:
             if process.returncode is None:
                 process.kill()

@@ -6,7 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from thermcomp.daemon.web.server import MAX_CONNECTIONS
 
-from .shop import SENSOR
+from tests.daemon.shop import SENSOR, until
 
 TOKEN = "a-long-and-secret-token"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -20,7 +20,7 @@ async def samples(shop):
 async def test_status_health_and_metrics_follow_the_machine(shop):
     name = 'mill "3"\\\n<b>'
     shop.configure({"holding.limit_s": 0.1, "name": name})
-    await shop.start()
+    await shop.serve()
     await shop.warm_to(21.0, -10.0)
     status = await shop.cycles(2)
     metrics = await samples(shop)
@@ -37,8 +37,29 @@ async def test_status_health_and_metrics_follow_the_machine(shop):
     assert (await shop.command("status", "--url", f"127.0.0.1:{shop.port}", "--quiet")).returncode == 1
 
 
+async def test_the_trend_has_error_band_and_offset_and_outlasts_a_restart(shop, monkeypatch):
+    async def trend():
+        return json.loads((await shop.http("/trend"))[1])
+
+    async def shows(point):
+        return (points := await trend()) and points[-1][1] == point
+
+    for module in ("status", "publishing"):
+        monkeypatch.setattr(f"thermcomp.daemon.service.{module}.TREND_STEP_S", 0.1)
+    monkeypatch.setattr("thermcomp.daemon.service.publishing.TREND_POINTS", 10_000)
+    await shop.serve()
+    await shop.warm_to(21.0, -10.0)
+    await until(lambda: shows({"z": [10.0, None, -10.0]}))
+    stopped_s = (await shop.cycles(10))["utc_s"]
+    await shop.stop_serving()
+    await shop.serve()
+    times_s = [utc_s for utc_s, _ in await trend()]
+    assert times_s == sorted(times_s)
+    assert {"z": [10.0, None, -10.0]} in [axes for utc_s, axes in await trend() if utc_s <= stopped_s + 0.1]
+
+
 async def test_commands_over_http_are_off_without_a_token(shop):
-    await shop.start()
+    await shop.serve()
     assert (await shop.http("/control/pause", "POST", headers={"Authorization": "Bearer None"}))[0] == 403
     assert not (shop.folder / "state/control.sock").stat().st_mode & stat.S_IRWXO
 
@@ -72,7 +93,7 @@ async def test_a_command_needs_the_token_cannot_come_from_a_page_and_is_recorded
 
 
 async def test_idle_connections_do_not_lock_others_out(shop):
-    await shop.start()
+    await shop.serve()
     idle = [await asyncio.open_connection("127.0.0.1", shop.port) for _ in range(MAX_CONNECTIONS + 5)]
     assert (await shop.http("/healthz"))[0] == 200
     assert await idle[0][0].read() == b""

@@ -2,8 +2,7 @@ import asyncio
 import signal
 
 from tests.browser import chromium, set_screen
-
-from .shop import SENSOR, until
+from tests.daemon.shop import SENSOR, until
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

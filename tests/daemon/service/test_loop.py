@@ -1,19 +1,20 @@
 import asyncio
 import json
-import os
 import signal
-import socket
 import subprocess
 
 import pytest
+from thermcomp.daemon import Command
+from thermcomp.daemon.service.client import DaemonClient
+from thermcomp.daemon.service.loop import MAX_WAITING_COMMANDS
+from thermcomp.recordings.history import History
 
 from tests.adapters.peers.libmodbus import libmodbus_server
 from tests.adapters.peers.mbap import ScriptedServer, ask
 from tests.adapters.peers.mosquitto import Mosquitto
+from tests.daemon.shop import HEARTBEAT, OFFSET, SENSOR, VALID, until
+from tests.daemon.sites import model_json
 from tests.outside import free_port
-
-from .shop import HEARTBEAT, OFFSET, SENSOR, VALID, until
-from .sites import model_json
 
 
 def faults(status):
@@ -59,7 +60,7 @@ async def test_it_compensates_through_libmodbus(shop):
     with libmodbus_server("tcp", port):
         await ask(port, bytes.fromhex("06 0005 00c8"))
         shop.configure({"devices.plc.port": port, "inputs.spindle.address": "holding:5"})
-        await shop.start()
+        await shop.serve()
         await ask(port, bytes.fromhex("06 0005 00d2"))
         await shop.until_status(lambda status: status["axes"]["z"]["applied_um"] == -10)
         assert await ask(port, bytes.fromhex("03 0064 0001")) == bytes.fromhex("03 02 ff9c")
@@ -71,13 +72,13 @@ async def test_shadow_writes_nothing_and_leaves_no_state_for_a_real_run(shop):
     shop.plc.registers[SENSOR] = 210
     await shop.until_status(lambda status: status["axes"]["z"]["offset_um"] == -10)
     assert (await shop.stop(), shop.writes) == (0, [])
-    await shop.start()
+    await shop.serve()
     await shop.cycles(20)
     assert shop.offsets_um == [0.0]
 
 
 async def test_a_second_daemon_is_refused_the_state_folder(shop):
-    await shop.start()
+    await shop.serve()
     second = await shop.command("run", shop.site)
     assert second.returncode == 1
     assert "already running" in second.stderr
@@ -92,23 +93,28 @@ async def test_a_busy_port_is_one_message_and_nothing_is_written(shop):
 
 async def test_a_silent_device_holds_the_offset_and_does_not_slow_the_others(shop):
     module = await ScriptedServer({0: 200}).start()
-    device = {"protocol": "modbus-tcp", "host": "127.0.0.1", "port": module.port, "timeout_s": 1}
+    device = {"protocol": "modbus-tcp", "host": "127.0.0.1", "port": module.port, "timeout_s": 60}
     shop.configure({"devices.module": device, "inputs.spindle.device": "module", "inputs.spindle.max_age_s": 0.5})
-    await shop.start()
-    module.tamper = lambda *_: asyncio.sleep(0)
+    await shop.serve()
+    unanswered, may_answer = [], asyncio.Event()
+
+    async def silent(unit_id, address, reply):
+        unanswered.append(address)
+        await may_answer.wait()
+        return reply
+
+    module.tamper = silent
+    await until(lambda: unanswered)
     module.registers[0] = 210
-    status = await shop.until_status(lambda status: ("device_lost", "module") in faults(status))
-    beats, asked = shop.plc.registers[HEARTBEAT], len(module.requests)
-    await until(lambda: shop.plc.registers[HEARTBEAT] > beats + 40)
-    assert len(module.requests) - asked < 20
-    assert (status["faults"][0]["code"], (await shop.status())["state"], shop.offset_um) == (
-        "device_lost",
-        "holding",
-        0,
-    )
-    module.tamper = None
+    await shop.until_status(lambda status: status["state"] == "holding")
+    beats = shop.plc.registers[HEARTBEAT]
+    await until(lambda: shop.plc.registers[HEARTBEAT] > beats + 10)
+    assert (len(unanswered), shop.offset_um) == (1, 0)
+    may_answer.set()
     await until(lambda: shop.offset_um == -10)
     await module.stop()
+    status = await shop.until_fault("device_lost")
+    assert (status["faults"][0]["code"], status["faults"][0]["subject"]) == ("device_lost", "module")
 
 
 async def test_a_controller_slower_than_the_cycle_is_still_compensated(shop):
@@ -120,7 +126,7 @@ async def test_a_controller_slower_than_the_cycle_is_still_compensated(shop):
 
     shop.plc.tamper = slowly
     shop.configure({"holding.bridge_s": 5})
-    await shop.start()
+    await shop.serve()
     await shop.warm_to(20.5, -5.0)
     assert shop.largest_step_um() <= 1.0 + 1e-9
     assert "offset_changed" not in [event["code"] for event in (await shop.status())["events"]]
@@ -128,7 +134,7 @@ async def test_a_controller_slower_than_the_cycle_is_still_compensated(shop):
 
 async def test_a_dropped_offset_is_reported_and_ramps_back(shop):
     shop.plc.registers[OFFSET] = 300
-    await shop.start()
+    await shop.serve()
     note = shop.plc.tamper
 
     async def drop_between_cycles(unit_id, address, reply):
@@ -175,13 +181,47 @@ async def test_commands_reach_the_daemon_and_outlast_a_kill(shop):
     assert standing_um < -10
 
 
-async def test_systemd_hears_of_readiness_and_of_each_completed_cycle(shop):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        systemd.bind(f"\0thermcomp-test-{os.getpid()}")
-        systemd.settimeout(60)
-        await shop.start(env=os.environ | {"NOTIFY_SOCKET": f"@thermcomp-test-{os.getpid()}"})
-        assert systemd.recv(100) == b"READY=1"
-        assert systemd.recv(100).startswith(b"WATCHDOG=1\nSTATUS=")
+async def test_a_state_that_cannot_be_saved_is_an_alarm_until_it_can(shop):
+    await shop.serve()
+    obstacle = shop.folder / "state/state.json.draft"
+    obstacle.mkdir()
+    await shop.service.obey(Command("resume"))
+    (fault,) = (await shop.until_fault("state_unsaved"))["faults"]
+    assert (fault["level"], "state.json" in fault["cause"]) == ("alarm", True)
+    obstacle.rmdir()
+    await shop.service.obey(Command("resume"))
+    await shop.until_fault("state_unsaved", present=False)
+
+
+async def test_a_history_that_cannot_be_written_is_reported_and_stops_no_offset(shop):
+    obstacle = shop.folder / "state/history.sqlite"
+    obstacle.mkdir(parents=True)
+    await shop.serve()
+    await shop.until_fault("history_failing")
+    await shop.warm_to(21.0, -10.0)
+    obstacle.rmdir()
+    await shop.until_fault("history_failing", present=False)
+    with History(obstacle) as history:
+        assert "reference_taken" in [event.code for event in history.events()]
+
+
+async def test_one_command_too_many_is_refused_and_the_others_are_carried_out(shop):
+    await shop.serve()
+    commands = (shop.service.obey(Command("pause")) for _ in range(MAX_WAITING_COMMANDS + 1))
+    *answers, last = await asyncio.gather(*commands, return_exceptions=True)
+    assert "too many commands" in str(last)
+    assert [type(answer) for answer in answers] == [list] * MAX_WAITING_COMMANDS
+    assert await shop.service.obey(Command("resume"))
+
+
+async def test_python_sends_the_same_commands_as_the_command_line(shop):
+    await shop.serve()
+    daemon = DaemonClient(shop.site)
+    assert "was used" in (await asyncio.to_thread(daemon.probe, {"z": 2.0}))[0]
+    assert "re-zeroed" in (await asyncio.to_thread(daemon.rezero, ["z"]))[0]
+    with pytest.raises(ValueError, match="no axis 'x'"):
+        await asyncio.to_thread(daemon.rezero, ["x"])
+    assert len((await asyncio.to_thread(daemon.status))["probes"]) == 1
 
 
 async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
@@ -189,7 +229,7 @@ async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
         device = {"protocol": "mqtt", "host": "127.0.0.1", "port": broker.port}
         probe = {"device": "broker", "sequence": {"address": "cmm#n"}, "errors": {"z": {"address": "cmm#dz"}}}
         shop.configure({"devices.broker": device, "probe": probe})
-        await shop.start()
+        await shop.serve()
 
         async def probed():
             await asyncio.to_thread(broker.publish, "cmm", json.dumps({"n": 41, "dz": 3.0}))

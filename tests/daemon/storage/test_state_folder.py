@@ -6,7 +6,7 @@ from thermcomp.daemon.devices.clocks import Stamp
 from thermcomp.daemon.storage.state_folder import StateFolder
 from thermcomp.models import model_from_json
 
-from .sites import Loop, linear_model, model_json
+from tests.daemon.sites import Loop, linear_model, model_json
 
 THEN = Stamp("boot 1", 100.0, 1e9)
 

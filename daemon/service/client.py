@@ -1,0 +1,40 @@
+"""The operator's commands, from Python."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...config import state_folder_of
+from .control_socket import ask
+
+_DISK_AND_MODEL_S = 30.0  # an answer waits for the disk, and a reload for its model file
+
+
+class DaemonClient:
+    """The daemon that runs with this site file.
+
+    A command returns the daemon's messages once its effect is on disk. It raises ValueError if it is refused, and
+    OSError if no daemon answers. One that is sent again with the same `command_id` counts once.
+    """
+
+    def __init__(self, site: str | Path) -> None:
+        self.state_dir, self._cycle_s = state_folder_of(site)
+
+    def status(self) -> dict[str, Any]:
+        """The document of `/status`."""
+        return ask(self.state_dir, "/status")
+
+    def probe(self, errors_um: Mapping[str, float], command_id: str = "") -> list[str]:
+        """By axis: the error left in µm, tool against workpiece, with the offset as it stands."""
+        return self.send("probe", {"errors_um": dict(errors_um), "id": command_id})
+
+    def rezero(self, axes: Iterable[str] = (), command_id: str = "") -> list[str]:
+        """The work datum of these axes, or of all, was just set again."""
+        return self.send("rezero", {"axes": list(axes), "id": command_id})
+
+    def send(self, kind: str, body: dict[str, Any] | None = None) -> list[str]:
+        """Any command by its name, such as "pause", "resume", "clear" or "reload"."""
+        answer = ask(self.state_dir, f"/control/{kind}", body or {}, _DISK_AND_MODEL_S + 3 * self._cycle_s)
+        if not answer["ok"]:
+            raise ValueError("\n".join(answer["messages"]))
+        return answer["messages"]
