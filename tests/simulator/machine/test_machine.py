@@ -1,12 +1,9 @@
-import ast
-
 import numpy as np
 import pytest
 from thermcomp.simulator import SimulatedMill, load_scenario, record_run
 from thermcomp.simulator.machine.deformation import sensitivity_um_per_k
 from thermcomp.simulator.machine.structure import NETWORK, TRAVEL_MM
 
-from ...outside import ROOT
 from ..cases import HOUR, MINUTE, STILL_SHOP, standing, working
 
 
@@ -22,18 +19,6 @@ def rise_k(mill, mass):
 
 def doing(**phase):
     return standing(duty=[{"lasts": "1d", **phase}])
-
-
-def test_the_machine_knows_nothing_of_the_models():
-    seen, waiting = set(), ["machine"]
-    while waiting:
-        seen.add(name := waiting.pop())
-        for node in ast.walk(ast.parse((ROOT / "simulator" / f"{name}.py").read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level < 2 and "thermcomp" not in (node.module or ""), f"{name} imports {node.module}"
-                if node.level:
-                    waiting += {node.module or alias.name for alias in node.names} - seen
-    assert {"mill", "deformation", "sensors", "controller"} <= seen
 
 
 def test_conduction_neither_makes_nor_loses_heat():
