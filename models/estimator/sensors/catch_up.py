@@ -65,10 +65,10 @@ def loads_in_gap(layout: InputLayout, state: Tracked, watch: Watch | None, value
     if not (watch and layout.checks and len(layout.loads)):
         return loads
     columns, consensus = layout.loads, layout.checks.agreement.among(watch.trusted)
-    impseen = consensus.impseen_loads(watch.degc).reshape(len(columns), -1).T
+    implied = consensus.implied_loads(watch.degc).reshape(len(columns), -1).T
     weight = 1 / consensus.load_variance.reshape(len(columns), -1).T
     new = -np.expm1(-gap_s / history.LAGS_S)  # the gap's share of each lag
-    unexplained = impseen - (1 - new) * state.record.recent[:, columns]
+    unexplained = implied - (1 - new) * state.record.recent[:, columns]
     low, high = _load_ranges(layout)
     # Over a short gap the loads at its ends are the better guide.
     prior = (1 + _RESTED_AFTER_S / 4 / gap_s) * 4 / np.maximum(high - low, 1e-9) ** 2
@@ -83,9 +83,9 @@ def with_lost_loads(layout: InputLayout, watch: Watch, values: Array, lost: np.n
     """A lost load moves to what the temperatures imply, so that the filters are right when it returns."""
     assert layout.checks
     columns, values = layout.loads, values.copy()
-    impseen = layout.checks.agreement.among(watch.trusted).impseen_loads(watch.degc)[:: len(history.LAGS_S)]
+    implied = layout.checks.agreement.among(watch.trusted).implied_loads(watch.degc)[:: len(history.LAGS_S)]
     share = -np.expm1(-elapsed_s / history.LAGS_S.min()) * lost[columns]
-    values[columns] += share * (np.clip(impseen, *_load_ranges(layout)) - values[columns])
+    values[columns] += share * (np.clip(implied, *_load_ranges(layout)) - values[columns])
     return values
 
 
@@ -107,8 +107,8 @@ def inherited_rows(layout: InputLayout, old: InputLayout, state: Tracked, seen: 
     if layout.checks and known[layout.sensors].any():
         consensus = layout.checks.agreement.among(known[layout.sensors])
         degc, now = rows[:, layout.sensors], seen[layout.sensors]
-        impseen_k = consensus.residuals_k(now) - consensus.residuals_k(degc)
-        rows[:, layout.sensors[consensus.unused]] += impseen_k[:, consensus.unused]
+        implied_k = consensus.residuals_k(now) - consensus.residuals_k(degc)
+        rows[:, layout.sensors[consensus.unused]] += implied_k[:, consensus.unused]
     return rows
 
 
