@@ -12,7 +12,7 @@ import numpy as np
 from ...models import Along, Array, Input, Model, ModelError, Part, Series, Term
 from ...models.model_file import MAX_POWER
 from ...models.schema import named_inputs
-from .profile import Geometry, stops_of
+from .profile import LEAST_TRAVEL_MM, Geometry, stops_of
 from .slopes import slope_curves
 
 FitTerm = Callable[[Sequence[Input], Sequence[Series]], Term]
@@ -89,7 +89,7 @@ def _require_stops(at_mm: Sequence[Array], target: str, slide: str, order: int) 
         raise ModelError(f"--position-order is {order}. Give 1 to {MAX_POWER}.")
     travel_mm = np.ptp(np.vstack(at_mm)[:, 0]) if at_mm else 0.0
     stops = [len(stops_of(at[:, 0], travel_mm)) for at in at_mm]
-    if max(stops, default=0) <= order or travel_mm < 1:
+    if max(stops, default=0) <= order or travel_mm < LEAST_TRAVEL_MM:
         raise ModelError(
             f"{target} is measured at {max(stops, default=0)} position(s) of {slide} in a run, over "
             f"{travel_mm:g} mm; a slope of order {order} needs {order + 1} or more, at least 1 mm apart. "

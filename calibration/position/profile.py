@@ -12,6 +12,8 @@ from ...models.position.profile import Profile, Table
 from ...models.samples import least_squares
 
 _MOST_CROSS_DEGREE = 3  # of terms that hold another slide's position
+LEAST_TRAVEL_MM = 1.0  # a slide that moved less has stood still
+_ROWS_PER_STOP = 3  # with fewer, a table would hold noise
 _STOPS_ON_TRAVEL = 200  # positions closer than this share of the travel are one stop
 
 
@@ -32,11 +34,11 @@ class Geometry:
         self.inputs, self.at_mm = tuple(inputs), at_mm
         self.low_mm, self.high_mm = at_mm.min(axis=0), at_mm.max(axis=0)
         self.centre_mm = (self.low_mm + self.high_mm) / 2
-        self.half_mm = np.maximum((self.high_mm - self.low_mm) / 2, 0.5)
+        self.half_mm = np.maximum((self.high_mm - self.low_mm) / 2, LEAST_TRAVEL_MM / 2)
         stops = [len(stops_of(at, 2 * half)) for at, half in zip(at_mm.T, self.half_mm, strict=True)]
         # A higher degree than about twice the root of the number of stops swings between them.
         own, *others = (min(count - 1, int(2 * math.sqrt(count)) + 1, MAX_DEGREE) for count in stops)
-        others = [0 if np.ptp(at) < 1 else n for at, n in zip(at_mm.T[1:], others, strict=True)]
+        others = [0 if np.ptp(at) < LEAST_TRAVEL_MM else n for at, n in zip(at_mm.T[1:], others, strict=True)]
         crossed = product(*(range(min(degree, _MOST_CROSS_DEGREE) + 1) for degree in (own, *others)))
         powers = [(power, *[0] * len(others)) for power in range(own + 1)]
         powers += [p for p in crossed if any(p[1:]) and sum(p) <= _MOST_CROSS_DEGREE]
@@ -74,7 +76,7 @@ class Geometry:
         slide_mm = self.at_mm[:, 0]
         stop = np.searchsorted(stops_of(slide_mm, 2 * self.half_mm[0]), slide_mm, "right") - 1
         at_mm, mean_um = (np.bincount(stop, weight * v) / np.bincount(stop, weight) for v in (slide_mm, left_um))
-        if len(at_mm) <= terms or len(left_um) < 3 * len(at_mm):
+        if len(at_mm) <= terms or len(left_um) < _ROWS_PER_STOP * len(at_mm):
             return None
         tabled = _information(left_um - np.interp(slide_mm, at_mm, mean_um), weight, len(at_mm))
         return (at_mm.tolist(), mean_um.tolist()) if tabled < _information(left_um, weight, terms) else None

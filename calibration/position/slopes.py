@@ -10,8 +10,9 @@ from scipy import linalg, sparse
 from ...models import Array, Mask
 from .profile import Geometry
 
-_MOST_KNOTS = 100
-_STIFFNESSES = np.logspace(-6, 4, 11)
+_MOST_KNOTS = 100  # of a curve in one run: finer than heat moves
+_STIFFNESSES = np.logspace(-6, 4, 11)  # from following every pass to nearly straight
+_BETTER_ROWS = 0.25  # the share of rows in which a slope is known best
 _MEMORY_S = 3600.0  # after which a curve has forgotten where it was
 _MOST_DOUBT = 3.0  # a slope is seen where it is known at least a third as well as in the better rows
 _RIDGE_K = 0.03  # rises this small are taken for sensor noise
@@ -84,7 +85,7 @@ def slope_curves(
     trials = (trial(stiffness, profile, len(profile) - plane_terms) for stiffness in _STIFFNESSES)
     _, stiffness, curves, noise_um = min(trials, key=lambda found: found[0])
     doubts = [run.doubt(stiffness) for run in runs]
-    most_doubt = _MOST_DOUBT * np.quantile(np.concatenate(doubts), 0.25)
+    most_doubt = _MOST_DOUBT * np.quantile(np.concatenate(doubts), _BETTER_ROWS)
     return SlopeCurves(geometry, along, curves, [doubt <= most_doubt for doubt in doubts], noise_um)
 
 
