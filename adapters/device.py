@@ -21,6 +21,7 @@ NUMBER_RANGES: dict[str, tuple[float, float]] = {
     "float32": (-3.4e38, 3.4e38),
     "float64": (-1.7e308, 1.7e308),
 }
+_LONGEST_HOST = 253  # characters (RFC 1035)
 
 
 def fitted(value: float, number_type: str) -> float:
@@ -36,7 +37,7 @@ def fitted(value: float, number_type: str) -> float:
 def _checked_host(host: str) -> str:
     name = r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?"
     ipv6 = r"[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*(?:%\w+)?"
-    if len(host) > 253 or not re.fullmatch(f"{name}|{ipv6}", host, re.ASCII):
+    if len(host) > _LONGEST_HOST or not re.fullmatch(f"{name}|{ipv6}", host, re.ASCII):
         raise ValueError('expected a host name or an IP address alone, such as "192.168.0.10", with no port')
     return host
 
@@ -85,6 +86,13 @@ class Reading(NamedTuple):
     @staticmethod
     def bad(problem: str) -> "Reading":
         return Reading(float("nan"), problem)
+
+
+def place_by_name(point: Point, protocol: str, name: str | None = None) -> Place:
+    """The place of a point that is named, and does not lie in registers."""
+    if point.byte_order is not None or point.unit_id is not None:
+        raise ValueError(f"{protocol} has no byte_order or unit_id. Remove them")
+    return Place(name or point.address, type=point.type)
 
 
 class Device(Protocol):

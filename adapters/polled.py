@@ -9,7 +9,7 @@ from .memory_map import Block, Limits, Slot, plan_reads, plan_writes
 
 REST_TIMEOUTS = 10  # so a dead unit takes a tenth of a shared line's time at most
 REPLAN_S = 60.0  # a PLC that refused a block while it was starting gets merged requests again
-MAX_WRITE_PLANS = 64
+MAX_WRITE_PLANS = 64  # one for each set of outputs that are written together; bounds memory
 
 
 class RequestFailed(Exception):

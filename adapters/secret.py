@@ -51,11 +51,6 @@ def read_secret(file: Path | None, variable: str | None, key: str = "password") 
     return secret
 
 
-def hide_login(text: str) -> str:
-    """The text without the `user:password@` of a URL in it. A password may itself hold `@`, `/` or spaces."""
-    return re.sub(r"://.*@", "://***@", text) if "://" in text else re.sub(r"\S+:.*@", "***@", text)
-
-
 def split_url(url: str, schemes: tuple[str, ...], example: str) -> SplitResult:
     """The parts of a URL that is safe to show. The ValueError for any other does not quote it."""
     if "@" in url:

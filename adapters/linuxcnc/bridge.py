@@ -56,7 +56,7 @@ class Machine:
     def read(self, address: str) -> float:
         kind, _, axis = address.partition(":")
         if axis and kind == "ready":
-            return float(self._hindrance(axis) is None)
+            return float(self._why_not_ready(axis) is None)
         return float(self.get(f"axis.{axis}.eoffset" if axis else address))
 
     def write(self, address: str, value: float) -> None:
@@ -76,7 +76,7 @@ class Machine:
         low = {self._hal.HAL_S32: -(2**31), self._hal.HAL_U32: 0}.get(self._types.setdefault(name, None))
         return low is not None and low <= value < low + 2**32
 
-    def _hindrance(self, axis: str) -> str | None:
+    def _why_not_ready(self, axis: str) -> str | None:
         """Why LinuxCNC would drop a change of offset now."""
         if not self.get("motion.motion-enabled"):
             return "the machine is off"
@@ -92,8 +92,8 @@ class Machine:
 
     def _write_offset(self, axis: str, target: float) -> None:
         """LinuxCNC adds up changes of the counts pin, so each change is worked out from what it holds now."""
-        if hindrance := self._hindrance(axis):
-            raise Problem(hindrance)
+        if reason := self._why_not_ready(axis):
+            raise Problem(reason)
         pin = f"axis.{axis}.eoffset"
         request, counts = self.get(f"{pin}-request"), self.get(f"{pin}-counts")
         if request != self._seen.get(axis):  # machine-on has zeroed it, and the old value would be a jump

@@ -16,7 +16,7 @@ from .bridge import VERSION
 from .settings import LinuxCncSettings
 
 PAUSE_AFTER_EXIT_S = 1.0  # starting Python every cycle would load a PC whose LinuxCNC is closed
-STOP_S = 2.0
+STOP_S = 2.0  # for the bridge to leave HAL in good order
 
 
 class _Exited(Exception):
@@ -38,7 +38,7 @@ class _Bridge:
                 raise _Exited(f"the bridge cannot be started ({error}). Check python or bridge_command") from None
         self._streams = start(asyncio.open_unix_connection(sock=self._socket, limit=2**20))
         self._last_id = 0
-        self._last_words = ""
+        self._last_output = ""
         self.has_answered = False
 
     async def ask(self, request: Mapping[str, Any], count: int) -> list[Any]:
@@ -57,13 +57,13 @@ class _Bridge:
                     self.has_answered = True
                     return results
                 await asyncio.sleep(0)  # a flood of output must not hold up other devices
-        raise _Exited(f"the bridge has ended{self._last_words}. Has LinuxCNC been closed?")
+        raise _Exited(f"the bridge has ended{self._last_output}. Has LinuxCNC been closed?")
 
     def _parse(self, line: bytes) -> dict[str, Any]:
         with contextlib.suppress(ValueError, RecursionError):
             if isinstance(reply := json.loads(line, parse_int=float), dict):
                 return reply
-        self._last_words = f", saying {line.decode(errors='replace').strip()[:200]!r}"
+        self._last_output = f", saying {line.decode(errors='replace').strip()[:200]!r}"
         return {}
 
     def stop(self) -> asyncio.Task[None]:

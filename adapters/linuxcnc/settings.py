@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from ..device import Device, DeviceSettings, Place, Point
+from ..device import Device, DeviceSettings, Place, Point, place_by_name
 
 BRIDGE = Path(__file__).with_name("bridge.py")
 _ADDRESS = re.compile(r"(eoffset|ready):[xyzabcuvw]|[A-Za-z0-9_][\w.+-]{0,126}", re.ASCII)
@@ -36,15 +36,13 @@ class LinuxCncSettings(DeviceSettings):
                 f'"{address}" is not a LinuxCNC address. Write "eoffset:z" for an external offset, "ready:z" '
                 'for whether it may be written, or a HAL name like "spindle.0.speed-in"'
             )
-        if point.byte_order is not None or point.unit_id is not None:
-            raise ValueError("HAL has no byte_order or unit_id. Remove them")
         if writing and address.startswith("ready:"):
             raise ValueError(f"{address} is read only")
         if writing and (pin := re.fullmatch(r"axis\.(\w)\.eoffset(-counts|-request)?", address)):
             raise ValueError(f'an offset written to {address} would be lost or make a jump. Write "eoffset:{pin[1]}"')
         if address.startswith("eoffset:") and point.type not in (None, "float64"):
             raise ValueError(f"{address} is a length in the machine's unit. Remove type and scale")
-        return Place(address, type=point.type)
+        return place_by_name(point, "HAL")
 
     def endpoint(self) -> str:
         return "LinuxCNC"

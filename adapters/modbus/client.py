@@ -3,6 +3,7 @@
 import struct
 
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
+from pymodbus.pdu.register_message import WriteMultipleRegistersRequest, WriteSingleRegisterRequest
 from pymodbus.pdu.utils import unpack_bitstring
 
 from ..memory_map import Block, Limits
@@ -10,8 +11,8 @@ from ..polled import AddressRefused, Refused, RequestFailed, Unanswered
 from .address import WIDTHS
 from .line import Line
 
-MAX_WRITTEN_REGISTERS = 123
-MAX_BITS = 1968
+MAX_WRITTEN_REGISTERS = 123  # in one request, by the Modbus specification
+MAX_BITS = 1968  # likewise
 
 _READS: dict[str, type[ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
@@ -72,13 +73,8 @@ class ModbusLink:
             kind = bit_message.WriteSingleCoilRequest if single else bit_message.WriteMultipleCoilsRequest
             request = _encoded(kind(address=block.start, bits=[bool(bit) for bit in data]))
         else:
-            kind = (
-                register_message.WriteSingleRegisterRequest
-                if single
-                else register_message.WriteMultipleRegistersRequest
-            )
-            registers = struct.unpack(f">{len(data) // 2}H", data)
-            request = _encoded(kind(address=block.start // 2, registers=registers))
+            kind = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
+            request = _encoded(kind(address=block.start // 2, registers=struct.unpack(f">{len(data) // 2}H", data)))
         # All four functions confirm with the request's first five bytes: function, address, value or count.
         reply = await self._line.ask(block.space.unit_id, request, request[:5])
         if reply != request[:5]:

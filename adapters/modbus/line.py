@@ -16,6 +16,7 @@ from ..device import system_reason
 from ..polled import RequestFailed, Unanswered, Unreachable
 
 MAX_FRAME = 260  # bytes, by the Modbus specification
+MAX_UNREAD_BYTES = 4 * MAX_FRAME  # room for a reply behind a few late ones
 
 # It would log a hex dump for every damaged frame. The reading's problem says the same, once.
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
@@ -40,7 +41,7 @@ class _Receiver(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self.buffer += data
-        if len(self.buffer) > 4 * MAX_FRAME:
+        if len(self.buffer) > MAX_UNREAD_BYTES:
             self.connection_lost(None, "sent more than any Modbus reply holds. Check port and protocol.")
         while self.buffer and self.line.receiver is self:
             used, unit_id, transaction, message = self.line.framer.decode(self.buffer)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .settings import ModbusServerSettings
 
 HEADER = struct.Struct(">HHHB")  # transaction, protocol (always 0), length from the unit id on, unit id
-MAX_LENGTH = 254
+MAX_LENGTH = 254  # bytes of the unit id and the longest message
 
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that has the port, or choose another.",

@@ -24,20 +24,21 @@ _library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # we report each fai
 
 # The last will replaces the retained status, which would otherwise say for ever that all is well.
 OFFLINE = json.dumps({"version": 1, "state": "offline"})
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0  # between tries to connect
+PAUSE_GROWTH = 1.5
 
 
 class _Connection(aiomqtt.Client):
     """Used once: a reused client can deliver a publish that had failed."""
 
     def __init__(self, on_message: Callable[[aiomqtt.Message], None], **options: Any) -> None:
-        class Handover(asyncio.Queue[aiomqtt.Message]):
+        class DirectDelivery(asyncio.Queue[aiomqtt.Message]):
             """Nothing queues up, so a flood costs no memory and an age is the true one."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 on_message(item)
 
-        super().__init__(queue_type=Handover, logger=_library_log, **options)
+        super().__init__(queue_type=DirectDelivery, logger=_library_log, **options)
 
     def abort(self) -> None:
         """The library has no way to drop a link, and leaves the socket of a failed login open."""
@@ -57,15 +58,15 @@ class MqttDevice:
         self._status_topic = f"{settings.topic_prefix}/status"
         self._newest: dict[str, Payload | str] = {}  # by topic: a live message, or why there is none
         self._outbox = Outbox()
-        self._keeper: asyncio.Task[None] | None = None
+        self._link_task: asyncio.Task[None] | None = None
         self._tried = asyncio.Event()
         self._closing = False
         self.problem: str | None = f"{settings.endpoint()}: no answer yet"  # None while connected
 
     async def read(self) -> dict[str, Reading]:
-        if self._keeper is None:
+        if self._link_task is None:
             self._closing = False
-            self._keeper = start(self._keep_connected())
+            self._link_task = start(self._keep_connected())
             with contextlib.suppress(TimeoutError):  # only once, so that a first read can name the cause
                 await within(self._settings.timeout_s, self._tried.wait())
         now_s = time.monotonic()
@@ -82,18 +83,18 @@ class MqttDevice:
             log.warning("A message was not published: %s", error)
 
     async def close(self) -> None:
-        keeper, self._keeper, self._closing = self._keeper, None, True
-        if keeper is None:
+        link_task, self._link_task, self._closing = self._link_task, None, True
+        if link_task is None:
             return
         if self._outbox.has_retained(self._status_topic):  # `check --connect` must not call a daemon offline
             self._outbox.put(self._status_topic, OFFLINE, True)
         self._outbox.wake()
         try:
             if self.problem is None:
-                await asyncio.wait([keeper], timeout=2 * self._settings.timeout_s)
+                await asyncio.wait([link_task], timeout=2 * self._settings.timeout_s)
         finally:
-            keeper.cancel()
-        await asyncio.wait([keeper], timeout=self._settings.timeout_s)
+            link_task.cancel()
+        await asyncio.wait([link_task], timeout=self._settings.timeout_s)
 
     def _reading(self, topic: str, path: tuple[str, ...], now_s: float) -> Reading:
         newest = self.problem or self._newest.get(topic) or f"no message on {topic} yet"
@@ -125,7 +126,7 @@ class MqttDevice:
             self.problem = problem
             self._tried.set()
             lasted = time.monotonic() - began_s > self._settings.keepalive_s + LONGEST_PAUSE_S
-            pause_s = FIRST_PAUSE_S if lasted else min(1.5 * pause_s, LONGEST_PAUSE_S)
+            pause_s = FIRST_PAUSE_S if lasted else min(PAUSE_GROWTH * pause_s, LONGEST_PAUSE_S)
             await asyncio.sleep(pause_s)
 
     async def _connect_and_serve(self) -> None:
@@ -182,12 +183,12 @@ class MqttDevice:
         self.problem = None
         self._tried.set()
         self._outbox.repeat_retained()
-        while (letter := self._outbox.oldest()) or not self._closing:
-            if letter is None:
+        while (message := self._outbox.oldest()) or not self._closing:
+            if message is None:
                 await self._outbox.wait()
                 continue
-            await within(timeout_s, connection.publish(letter.topic, letter.payload, qos=1, retain=letter.retain))
-            self._outbox.delivered(letter)
+            await within(timeout_s, connection.publish(message.topic, message.payload, qos=1, retain=message.retain))
+            self._outbox.delivered(message)
 
 
 async def _until_lost(connection: _Connection) -> None:

@@ -5,10 +5,10 @@ import itertools
 from collections import deque
 from typing import NamedTuple
 
-MAX_WAITING_PER_TOPIC = 100
+MAX_WAITING_PER_TOPIC = 100  # messages; bounds memory while the broker is away
 
 
-class Letter(NamedTuple):
+class WaitingMessage(NamedTuple):
     number: int
     topic: str
     payload: str
@@ -19,7 +19,7 @@ class Outbox:
     """Each topic has its own bound, so that a stream of offsets never pushes out an event."""
 
     def __init__(self) -> None:
-        self._waiting: dict[str, deque[Letter]] = {}
+        self._waiting: dict[str, deque[WaitingMessage]] = {}
         self._retained: dict[str, str] = {}
         self._numbers = itertools.count()
         self._filled = asyncio.Event()
@@ -29,7 +29,7 @@ class Outbox:
         if retain:  # a state, of which only the newest matters
             waiting.clear()
             self._retained[topic] = payload
-        waiting.append(Letter(next(self._numbers), topic, payload, retain))
+        waiting.append(WaitingMessage(next(self._numbers), topic, payload, retain))
         self._filled.set()
 
     def has_retained(self, topic: str) -> bool:
@@ -40,12 +40,12 @@ class Outbox:
         for topic, payload in list(self._retained.items()):
             self.put(topic, payload, True)
 
-    def oldest(self) -> Letter | None:
+    def oldest(self) -> WaitingMessage | None:
         return min((waiting[0] for waiting in self._waiting.values() if waiting), default=None)
 
-    def delivered(self, letter: Letter) -> None:
-        waiting = self._waiting[letter.topic]
-        if waiting and waiting[0] is letter:
+    def delivered(self, message: WaitingMessage) -> None:
+        waiting = self._waiting[message.topic]
+        if waiting and waiting[0] is message:
             waiting.popleft()
 
     def wake(self) -> None:

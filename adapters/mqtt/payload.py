@@ -8,12 +8,13 @@ from functools import cached_property
 from ..device import Reading
 from ..number_text import reading_from_text
 
-MAX_PAYLOAD_BYTES = 64 * 1024
+MAX_PAYLOAD_BYTES = 64 * 1024  # far more than any sensor sends
+_LONGEST_TOPIC = 1000  # characters
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
 def check_topic(topic: str) -> str:
-    if not 0 < len(topic) <= 1000 or not topic.isprintable() or "+" in topic or "#" in topic:
+    if not 0 < len(topic) <= _LONGEST_TOPIC or not topic.isprintable() or "+" in topic or "#" in topic:
         raise ValueError(f'{topic[:80]!r} is not one MQTT topic. Write it like "shop/mill", without + or #')
     return topic
 

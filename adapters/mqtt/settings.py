@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..device import Device, Host, Place, Point, host_and_port
+from ..device import Device, Host, Place, Point, host_and_port, place_by_name
 from ..secret import LoginSettings, SitePath
 from .payload import check_topic, parse_address
 
@@ -56,10 +56,8 @@ class MqttSettings(LoginSettings):
                 "nothing can be written over MQTT, since no controller confirms it. "
                 "Use another device; offsets are published here in any case"
             )
-        if point.byte_order is not None or point.unit_id is not None:
-            raise ValueError("MQTT has no byte_order or unit_id. Remove them")
         parse_address(point.address)
-        return Place(point.address, type=point.type)
+        return place_by_name(point, "MQTT")
 
     def endpoint(self) -> str:
         return host_and_port(self.host, self.port_in_force)

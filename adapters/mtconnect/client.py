@@ -13,8 +13,8 @@ from ..tls import tls_context
 from .document import Document, parse_address
 from .settings import MtConnectSettings
 
-MAX_REDIRECTS = 3
-CHUNK_BYTES = 16 * 1024
+MAX_REDIRECTS = 3  # more is a loop
+CHUNK_BYTES = 16 * 1024  # parsed in about a millisecond
 
 
 class MtConnectDevice:

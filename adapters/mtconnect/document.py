@@ -9,8 +9,8 @@ from xml.parsers import expat
 from ..device import Reading
 from ..number_text import reading_from_text
 
-MAX_DOCUMENT_BYTES = 4 * 2**20
-MAX_DEPTH = 32
+MAX_DOCUMENT_BYTES = 4 * 2**20  # a machine's document has tens of kB
+MAX_DEPTH = 32  # levels; an agent uses about 7
 _CONDITION_LEVELS = {"Normal": 0.0, "Warning": 1.0, "Fault": 2.0}
 _ADDRESS = re.compile(r"(?P<id>[^\s\[\]=]+)(?:\[(?P<index>[0-2])\]|=(?P<words>[^\s|]+(?:\|[^\s|]+)*))?")
 

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from ..device import Device, Place, Point, host_and_port
+from ..device import Device, Place, Point, host_and_port, place_by_name
 from ..secret import LoginSettings, SitePath, split_url
 from .document import parse_address
 
@@ -30,10 +30,8 @@ class MtConnectSettings(LoginSettings):
     def place(self, point: Point, *, writing: bool) -> Place:
         if writing:
             raise ValueError("MTConnect is read only. Write through another device")
-        if point.byte_order is not None or point.unit_id is not None:
-            raise ValueError("MTConnect has no byte_order or unit_id. Remove them")
         parse_address(point.address)
-        return Place(point.address, type=point.type)
+        return place_by_name(point, "MTConnect")
 
     def endpoint(self) -> str:
         parts = urlsplit(self.url)

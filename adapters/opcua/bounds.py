@@ -6,7 +6,7 @@ from asyncua import ua
 from asyncua.client.ua_client import UASocketProtocol
 from asyncua.ua import ua_binary
 
-MAX_REPLY_BYTES = 4 * 2**20
+MAX_REPLY_BYTES = 4 * 2**20  # a namespace list, our longest reply, has a few kB
 
 _unpack_array = ua_binary.unpack_uatype_array
 

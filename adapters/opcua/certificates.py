@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 # Someone must trust each new certificate on the server, so it lasts long and is not replaced early.
 LIFETIME = timedelta(days=3650)
 WARN_BEFORE = timedelta(days=60)
-MAX_REJECTED = 20
+MAX_REJECTED = 20  # files; a server with ever new certificates must not fill the disk
 
 _one_maker = threading.Lock()  # several devices share a folder
 
@@ -54,12 +54,8 @@ def client_identity(settings: OpcUaSettings) -> Identity:
             new_key = not key_path.exists()
             if new_key:
                 made = rsa.generate_private_key(public_exponent=65537, key_size=2048)
-                plain = serialization.NoEncryption()
-                _save(
-                    key_path,
-                    made.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, plain),
-                    0o600,
-                )
+                pem = made.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+                _save(key_path, pem, 0o600)
             key = _load_key(key_path)
             if new_key or not path.exists() or _load(path).not_valid_after_utc < datetime.now(UTC):
                 _save(path, self_signed(key, datetime.now(UTC)).public_bytes(Encoding.DER))
@@ -76,12 +72,8 @@ def client_identity(settings: OpcUaSettings) -> Identity:
 def self_signed(key: rsa.RSAPrivateKey, now: datetime) -> x509.Certificate:
     """An application certificate (OPC 10000-6, 6.2.2), dated back because controllers' clocks are off."""
     host = socket.gethostname().encode("ascii", "ignore").decode()[:50] or "localhost"
-    name = x509.Name(
-        [
-            x509.NameAttribute(NameOID.COMMON_NAME, f"thermcomp@{host}"),
-            x509.NameAttribute(NameOID.ORGANIZATION_NAME, "thermcomp"),
-        ]
-    )
+    parts = {NameOID.COMMON_NAME: f"thermcomp@{host}", NameOID.ORGANIZATION_NAME: "thermcomp"}
+    name = x509.Name([x509.NameAttribute(*part) for part in parts.items()])
     usage = x509.KeyUsage(
         digital_signature=True,
         content_commitment=True,
@@ -118,7 +110,7 @@ def require_trust(server: x509.Certificate, settings: OpcUaSettings) -> None:
         remedy = f"copy it to {pinned}"
     else:
         files = [path for path in trusted.glob("*") if path.suffix.lower() in (".der", ".pem", ".crt", ".cer")]
-        if any(_vouches_for(_load(path), server) for path in files):
+        if any(_certifies(_load(path), server) for path in files):
             return
         remedy = f"move it into {trusted}"
     thumbprint = server.fingerprint(hashes.SHA1()).hex().upper()  # what controllers display
@@ -134,7 +126,7 @@ def require_trust(server: x509.Certificate, settings: OpcUaSettings) -> None:
     )
 
 
-def _vouches_for(known: x509.Certificate, server: x509.Certificate) -> bool:
+def _certifies(known: x509.Certificate, server: x509.Certificate) -> bool:
     """The very certificate is believed whatever its dates; one from a trusted authority only within them."""
     if known == server:
         return True

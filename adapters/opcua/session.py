@@ -24,6 +24,8 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 T = TypeVar("T")
 
 SESSION_TIMEOUT_MS = 30_000  # controllers allow few sessions, and a cut cable leaves one behind
+KEEP_ALIVE_S = 10  # a third of that
+DEFAULT_MAX_NODES = 1000  # in one request, where the server names no limit
 _REFUSED_CERTIFICATE = ("BadSecurityChecksFailed", "BadCertificate")
 _REFUSED_LOGIN = ("BadUserAccessDenied", "BadIdentityToken")
 
@@ -33,7 +35,7 @@ class _Client(Client):
 
     def __init__(self, settings: OpcUaSettings) -> None:
         # The library's watchdog keeps the session alive, and its interval is also its timeout.
-        super().__init__(settings.url, settings.connect_timeout_s, max(10, settings.timeout_s))
+        super().__init__(settings.url, settings.connect_timeout_s, max(KEEP_ALIVE_S, settings.timeout_s))
         self._reply_timeout_s = settings.timeout_s
         self.name = self.description = "thermcomp"
         self.application_uri = self.product_uri = "urn:thermcomp"
@@ -124,7 +126,7 @@ class Session:
 
     async def _limit(self, server_node: int) -> int:
         limit = await self._value(server_node)
-        return limit if isinstance(limit, int) and limit > 0 else 1000
+        return limit if isinstance(limit, int) and limit > 0 else DEFAULT_MAX_NODES
 
     async def learn_namespaces(self) -> None:
         uris = await self._value(ObjectIds.Server_NamespaceArray)

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..device import Device, Place, Point, host_and_port
+from ..device import Device, Place, Point, host_and_port, place_by_name
 from ..secret import LoginSettings, SitePath, split_url
 from .node_id import parse_node_id
 
@@ -45,10 +45,7 @@ class OpcUaSettings(LoginSettings):
         if not isinstance(table, dict) or "certificate_dir" in table:
             return table
         state_dir = (info.context or {}).get("state_dir")
-        return {
-            **table,
-            "certificate_dir": Path(state_dir).absolute() / "opcua" if state_dir else "state/opcua",
-        }
+        return {**table, "certificate_dir": Path(state_dir).absolute() / "opcua" if state_dir else "state/opcua"}
 
     @field_validator("url")
     @classmethod
@@ -65,9 +62,7 @@ class OpcUaSettings(LoginSettings):
         return self
 
     def place(self, point: Point, *, writing: bool) -> Place:
-        if point.byte_order is not None or point.unit_id is not None:
-            raise ValueError("OPC UA has no byte_order or unit_id. Remove them")
-        return Place(repr(parse_node_id(point.address)), type=point.type)
+        return place_by_name(point, "OPC UA", repr(parse_node_id(point.address)))
 
     def endpoint(self) -> str:
         parts = urlsplit(self.url)

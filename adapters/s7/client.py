@@ -22,8 +22,8 @@ from ..polled import AddressRefused, Refused, Unanswered, Unreachable
 if TYPE_CHECKING:
     from .settings import S7Settings
 
-LARGEST_PDU = 480
-SMALLEST_PDU = 64
+LARGEST_PDU = 480  # bytes; what an S7-400 offers
+SMALLEST_PDU = 64  # bytes; every real CPU offers 240 or more
 READ_OVERHEAD = 18  # bytes of a PDU that are not data
 WRITE_OVERHEAD = 28
 ITEM_OK = 0xFF

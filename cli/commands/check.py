@@ -31,12 +31,10 @@ def command(
         return
     with logging_to_stderr():
         findings = asyncio.run(trial_read(settings, rules_for(settings, setup.model if setup else None)))
-    print_table(
-        ("signal", "device", "address", "raw", "scaled", "unit", ""),
-        (
-            [key, device, address, number(raw, ".7g"), number(value, ".7g"), unit, problem or "ok"]
-            for key, device, address, raw, value, unit, problem in findings
-        ),
-    )
+    rows = [
+        [key, device, address, number(raw, ".7g"), number(value, ".7g"), unit, problem or "ok"]
+        for key, device, address, raw, value, unit, problem in findings
+    ]
+    print_table(("signal", "device", "address", "raw", "scaled", "unit", ""), rows)
     if bad := [finding.key for finding in findings if finding.problem]:
         raise ValueError(f"{site}: {len(bad)} of {len(findings)} signals are not right; the first is {bad[0]}.")

@@ -14,6 +14,7 @@ from ..step.rules import InputRule, Rules, default_max_age_s
 
 # A float in the wrong byte order is mostly tiny or huge, and tiny passes for a plausible zero.
 _ORDINARY = (1e-9, 1e9)
+_LOOK_AGAIN_S = 0.2  # too short for a person to notice
 
 
 class Finding(NamedTuple):
@@ -49,9 +50,9 @@ async def trial_read(site: Site, rules: Rules) -> list[Finding]:
             problem = None  # Nothing is sent until somebody measures.
         problem = _with_byte_order_hint(site, signal, count, problem)
         findings.append(Finding(key, signal.device, signal.address, count, value, unit, problem))
-    told = {finding.device for finding in findings if finding.problem}
+    named = {finding.device for finding in findings if finding.problem}
     for name, problem in device_problems.items():
-        if problem and name not in told:
+        if problem and name not in named:
             findings.append(Finding(f"devices.{name}", name, "", math.nan, math.nan, "", problem))
     return findings
 
@@ -69,7 +70,7 @@ async def _read_once(site: Site, wiring: Wiring) -> tuple[dict[str, Reading], di
             waiting = any(raw[key].problem for key in awaited) or any(problems[name] for name in pushing)
             if not waiting or time.monotonic() > deadline_s:
                 return raw, problems
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(_LOOK_AGAIN_S)
 
 
 def _range_problem(rule: InputRule, value: float) -> str | None:

@@ -2,16 +2,17 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Iterable, Mapping
 
 from ...adapters import Device, Listener, Publisher, Reading
 
-_CLOSE_S = 0.5
+_CLOSE_S = 0.5  # a stop must not wait for a dead device
 _log = logging.getLogger(__name__)
 
 
-class _Line:
+class _DeviceState:
     """One device, with at most one call under way."""
 
     def __init__(self, device: Device, read_keys: list[str]) -> None:
@@ -61,38 +62,38 @@ class Poller:
     """`patience_s` is how long a cycle waits for a device. Infinite suits simulated time, which stands still."""
 
     def __init__(self, devices: Mapping[str, tuple[Device, list[str]]], patience_s: float) -> None:
-        self._lines = {name: _Line(device, keys) for name, (device, keys) in devices.items()}
+        self._devices = {name: _DeviceState(device, keys) for name, (device, keys) in devices.items()}
         self._patience_s = patience_s
-        self.publishers = [line.publisher for line in self._lines.values() if line.publisher]
+        self.publishers = [state.publisher for state in self._devices.values() if state.publisher]
         self.unconfirmed: dict[str, str] = {}  # by output: why its last write failed; empty while it is under way
 
     @property
     def problems(self) -> dict[str, str | None]:
         """By device: why none of its points could be read, or None."""
-        return {name: line.problem for name, line in self._lines.items()}
+        return {name: state.problem for name, state in self._devices.items()}
 
     async def listen(self) -> None:
-        for line in self._lines.values():
-            if isinstance(line.device, Listener):
-                await line.device.listen()
+        for state in self._devices.values():
+            if isinstance(state.device, Listener):
+                await state.device.listen()
 
     async def read(self) -> dict[str, Reading]:
         """What has arrived, by key. A device that is still busy gives its last values, with their age."""
         started = []
-        for line in self._lines.values():
+        for state in self._devices.values():
             # A slow controller whose answer came between cycles is written to first, or it never would be.
-            if line.idle and not (line.fresh and line.written_to):
-                line.task = asyncio.create_task(line.read(self._patience_s))
-                started.append(line)
+            if state.idle and not (state.fresh and state.written_to):
+                state.task = asyncio.create_task(state.read(self._patience_s))
+                started.append(state)
         await self._wait(started)
         raw: dict[str, Reading] = {}
-        for line in self._lines.values():
-            if line.fresh:
-                raw.update(line.raw)
-                line.fresh = False
+        for state in self._devices.values():
+            if state.fresh:
+                raw.update(state.raw)
+                state.fresh = False
                 continue
-            waited_s = time.monotonic() - line.read_at_s
-            for key, (value, problem, age_s) in line.raw.items():
+            waited_s = time.monotonic() - state.read_at_s
+            for key, (value, problem, age_s) in state.raw.items():
                 if not key.endswith(".readback"):  # It may be from before the last write.
                     raw[key] = Reading(value, problem, age_s + waited_s)
         return raw
@@ -101,32 +102,32 @@ class Poller:
         """Nothing is queued for a busy device: an old offset must never arrive after a new one."""
         started = []
         for name, values in writes.items():
-            line = self._lines[name]
-            line.written_to = True
-            if line.idle:
-                line.task = asyncio.create_task(line.write(values, self.unconfirmed))
-                started.append(line)
+            state = self._devices[name]
+            state.written_to = True
+            if state.idle:
+                state.task = asyncio.create_task(state.write(values, self.unconfirmed))
+                started.append(state)
             for key in values:
                 self.unconfirmed.setdefault(key, "")
         await self._wait(started)
 
-    async def _wait(self, lines: Iterable[_Line]) -> None:
-        tasks = [line.task for line in lines if line.prompt and line.task]
+    async def _wait(self, states: Iterable[_DeviceState]) -> None:
+        tasks = [state.task for state in states if state.prompt and state.task]
         if tasks:
-            await asyncio.wait(tasks, timeout=min(self._patience_s, 3600))
+            await asyncio.wait(tasks, timeout=self._patience_s if self._patience_s < math.inf else None)
 
     def abandon(self) -> None:
         """Cancels every call under way, so that nothing more is written."""
-        for line in self._lines.values():
-            if line.task:
-                line.task.cancel()
+        for state in self._devices.values():
+            if state.task:
+                state.task.cancel()
 
     async def aclose(self) -> None:
         self.abandon()
 
-        async def close_line(line: _Line) -> None:
-            await asyncio.gather(*filter(None, [line.task]), return_exceptions=True)
-            await asyncio.gather(line.device.close(), return_exceptions=True)
+        async def close_one(state: _DeviceState) -> None:
+            await asyncio.gather(*filter(None, [state.task]), return_exceptions=True)
+            await asyncio.gather(state.device.close(), return_exceptions=True)
 
-        if closing := [asyncio.create_task(close_line(line)) for line in self._lines.values()]:
+        if closing := [asyncio.create_task(close_one(state)) for state in self._devices.values()]:
             await asyncio.wait(closing, timeout=_CLOSE_S)

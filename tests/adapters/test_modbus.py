@@ -4,10 +4,10 @@ import asyncio
 import contextlib
 import math
 import struct
-import time
+from types import SimpleNamespace
 
 import pytest
-from thermcomp.adapters import Point, settings_class
+from thermcomp.adapters import Point, polled, settings_class
 
 from tests.adapters.peers.libmodbus import libmodbus_server
 from tests.adapters.peers.mbap import ScriptedServer, ask, framed
@@ -245,7 +245,7 @@ async def test_a_silent_device_costs_one_timeout_a_call(scripted, protocol):
 
 
 @BOTH_FRAMINGS
-async def test_dead_units_do_not_starve_a_live_one_and_are_picked_up_again(scripted, protocol):
+async def test_dead_units_do_not_starve_a_live_one_and_are_picked_up_again(scripted, protocol, monkeypatch):
     reads = {str(unit): Point("holding:0", unit_id=unit) for unit in (1, 2, 3)}
     server, device = await scripted({0: 200}, reads, protocol=protocol, timeout_s=0.15)
 
@@ -257,14 +257,19 @@ async def test_dead_units_do_not_starve_a_live_one_and_are_picked_up_again(scrip
     async def live_unit_reads():
         return values_of(await device.read()) == {"3": 200}
 
-    started = time.monotonic()
-    for _ in range(20):
-        await until(live_unit_reads, "the live unit is read")
-    timeouts = (time.monotonic() - started) / 0.15
-    assert server.units_asked.count(1) <= 2 + timeouts / 5
+    async def dead_units_rest():
+        return await live_unit_reads() and min(map(server.units_asked.count, (1, 2))) >= 2
+
+    clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr(polled, "time", clock)
+    await until(dead_units_rest, "each dead unit has missed twice")
+    server.units_asked.clear()
+    assert await live_unit_reads()
+    assert server.units_asked == [3]
     server.tamper = None
 
     async def all_back():
+        clock.now_s += 60
         return len(values_of(await device.read())) == 3
 
     await until(all_back, "the dead units are read again")

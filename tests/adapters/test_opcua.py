@@ -219,7 +219,7 @@ def test_our_certificate_is_kept_until_it_expires_and_then_renewed(tmp_path, cap
         assert "trust" in caplog.text
 
 
-def test_a_trusted_authority_vouches_for_its_own_certificates_only(tmp_path):
+def test_a_trusted_authority_confirms_its_own_certificates_only(tmp_path):
     trusted = tmp_path / "state/opcua/trusted"
     trusted.mkdir(parents=True)
     (trusted / "shop.pem").write_bytes(certificate(tmp_path, "shop")[0].read_bytes())

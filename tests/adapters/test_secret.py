@@ -1,5 +1,5 @@
 import pytest
-from thermcomp.adapters.secret import hide_login, read_secret, split_url
+from thermcomp.adapters.secret import read_secret, split_url
 
 SECRET = " hünter$2 "
 
@@ -39,9 +39,3 @@ def test_a_url_with_a_password_is_refused_without_quoting_it(url):
     with pytest.raises(ValueError, match=r"login|malformed") as refusal:
         split_url(url, ("http",), "http://cnc")
     assert "hunter2" not in str(refusal.value)
-
-
-def test_logins_are_hidden_in_text():
-    assert hide_login('url = "opc.tcp://me:a@/b c@cnc:4840"') == 'url = "opc.tcp://***@cnc:4840"'
-    assert hide_login("host is me:hunter2@cnc") == "host is ***@cnc"
-    assert hide_login("http://cnc:5000/current") == "http://cnc:5000/current"
