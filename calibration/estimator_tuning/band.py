@@ -13,9 +13,15 @@ COVERAGE = 0.9
 # Probing is rehearsed at these (first probe, interval), in seconds.
 SCHEDULES_S = ((3600.0, 3600.0), (1800.0, 3600.0), (5400.0, 7200.0))
 MOST_PROBES = 24  # per rehearsal
-ENOUGH_RUNS, MOST_RUNS = 16, 64
-ROWS_PER_INTERVAL = 12
-ROWS_UNPROBED = 60
+ENOUGH_RUNS, MOST_RUNS = 16, 64  # to have met a bad day; and to keep the search quick
+ROWS_PER_INTERVAL, ROWS_UNPROBED = 12, 60  # neighbouring rows say the same, so these few stand for all
+_FEW_RUNS_COVERAGE = 0.07  # a few runs seldom include a bad day, so the band is drawn round this much more of them
+_LEAST_UM = 0.05  # no gauge is finer
+_LEAST_BAND = 0.1  # standard deviations: a band of no width would never ask for a probe
+# Limits, each at least so many µm: the correction, over the largest error; a rejected probe, over the usual miss.
+_CORRECTION_OVER_PEAK, _LEAST_CORRECTION_UM, _SURPRISE_OVER_MISS, _LEAST_SURPRISE_UM = 1.5, 50.0, 3.0, 10.0
+_MOST_GAIN = 0.5  # a model that is off by more than half needs a new fit
+_UNPROBED_WEIGHT = 0.25  # runs without probes count for less, as the filter matters most with them
 _TAILS = 4.0  # degrees of freedom of Student's t: whole runs can be outliers
 _SEARCHED = ("noise_um", "walk_um", "drift_um_per_h", "gain", "pattern_um", "memory_s")
 
@@ -45,27 +51,27 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
     unprobed = _rehearse(traces, [(np.inf, np.inf)], ROWS_UNPROBED)
     probed = _rehearse(traces, SCHEDULES_S, ROWS_PER_INTERVAL)
     left_um = np.concatenate([trace.residual_um for trace in traces])
-    size_um = max(float(np.sqrt(np.mean(left_um**2))), 0.05)
+    size_um = max(float(np.sqrt(np.mean(left_um**2))), _LEAST_UM)
     output_um = np.concatenate([trace.features[:, 0] for trace in traces])
     gain = min(size_um / max(float(np.sqrt(np.mean(output_um**2))), size_um) / 2, 0.3)
-    # No term may vanish: a calibration of days has not seen what months will bring.
+    # Each is (lowest, first guess, highest). No term may vanish: a calibration of days has not seen what months will bring.
     ranges = {
-        "noise_um": (0.05, size_um / 4, 2 * size_um),
+        "noise_um": (_LEAST_UM, size_um / 4, 2 * size_um),
         "walk_um": (size_um / 15, size_um / 4, 2 * size_um),
         "drift_um_per_h": (size_um / 100, size_um / 8, size_um),
-        "gain": (gain / 4, gain, 0.5) if learn_gain else (0.0, 0.0, 0.0),
+        "gain": (gain / 4, gain, _MOST_GAIN) if learn_gain else (0.0, 0.0, 0.0),
         "pattern_um": (size_um / 100, size_um / 8, 2 * size_um),
         "memory_s": (3600.0, 14400.0, 172800.0),
     }
     peak_um = float(np.abs(np.concatenate([left_um, output_um])).max())
     best = Residual(
-        correction_limit_um=max(50.0, 1.5 * peak_um),
-        surprise_limit_um=max(10.0, 3 * size_um),
-        gain_limit=0.5 if learn_gain else 0.0,
+        correction_limit_um=max(_LEAST_CORRECTION_UM, _CORRECTION_OVER_PEAK * peak_um),
+        surprise_limit_um=max(_LEAST_SURPRISE_UM, _SURPRISE_OVER_MISS * size_um),
+        gain_limit=_MOST_GAIN if learn_gain else 0.0,
     ).model_copy(update={key: max(start, low) for key, (low, start, _) in ranges.items()})
 
     def cost(residual: Residual) -> float:
-        return _deviance(residual, probed) + 0.25 * _deviance(residual, unprobed)
+        return _deviance(residual, probed) + _UNPROBED_WEIGHT * _deviance(residual, unprobed)
 
     lowest = cost(best)
     for factor in (2.0, 2.0, 2.0, 1.4, 1.4, 1.2):
@@ -77,11 +83,10 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
                 if value != getattr(best, key) and (found := cost(trial)) < lowest:
                     best, lowest = trial, found
                     break
-    # A few runs seldom include a bad day, so the band is drawn round more of their rows.
-    coverage = COVERAGE + 0.07 * max(1 - len(traces) / ENOUGH_RUNS, 0.0)
+    coverage = COVERAGE + _FEW_RUNS_COVERAGE * max(1 - len(traces) / ENOUGH_RUNS, 0.0)
     before = _half_width(best, unprobed, 0, coverage)
     after = _half_width(best, probed, 1, coverage) or before
-    return best.model_copy(update={"band": [max(before, 0.1), max(after, 0.1)]})
+    return best.model_copy(update={"band": [max(before, _LEAST_BAND), max(after, _LEAST_BAND)]})
 
 
 def _rehearse(traces: Sequence[Trace], schedules: Sequence[tuple[float, float]], rows: int) -> _Rehearsal:

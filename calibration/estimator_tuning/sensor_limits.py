@@ -9,7 +9,7 @@ from ...models import Array, Input, Series
 from ...models.estimator.sensors.agreement import Agreement
 from ...models.estimator.sensors.checks import JUMP_WITHIN_S, SMOOTHING_S
 from ...models.estimator.sensors.fault_isolation import STUCK_AFTER_S
-from ...models.estimator.settings import MEMORY_S, SensorLimits, Sensors
+from ...models.estimator.sensors.settings import MEMORY_S, SensorLimits, Sensors
 from ...models.transfer.filtering import lag
 
 SENSOR_NOISE_K = 0.1  # assumed of every sensor, so that none is explained by a difference of near twins

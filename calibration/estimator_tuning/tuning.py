@@ -14,7 +14,8 @@ from .sensor_limits import fit_sensors
 # Stand-ins are used while the doubt that they add is less than this share of the error's own size.
 # Beyond it, holding the offset is no worse.
 HOLD_ABOVE = 0.5
-_RESPONSE_TIMES_S = np.array([0.0, 0.0, 600.0, 3600.0, 14400.0])
+_LEAST_HOLD_UM = 1.0  # a smaller doubt is below what a controller resolves
+_RESPONSE_TIMES_S = np.array([0.0, 0.0, 600.0, 3600.0, 14400.0])  # from at once to settled
 
 
 def fit_safeguards(model: Model, series: Sequence[Series], left_out: Sequence[LeftOut]) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def fit_safeguards(model: Model, series: Sequence[Series], left_out: Sequence[Le
         size_um = np.sqrt(np.mean([np.mean(trace.features[:, 0] ** 2) for trace in traces] or [0.0]))
         stored = residual.model_dump() | {
             "sensitivity_um_per_k": sensitivity[index].tolist(),
-            "hold_above_um": max(HOLD_ABOVE * float(size_um), 1.0),
+            "hold_above_um": max(HOLD_ABOVE * float(size_um), _LEAST_HOLD_UM),
         }
         targets[name] = Residual(**{key: _rounded(value) for key, value in stored.items()})
     return Safeguards(sensors=sensors, targets=targets).model_dump(exclude_none=True)

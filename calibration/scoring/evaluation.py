@@ -52,6 +52,8 @@ class RunEvaluation:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """A model's accuracy on each run, in µm."""
+
     model: Model
     runs: tuple[RunEvaluation, ...]
     probe_every_s: float | None = None
@@ -66,6 +68,16 @@ class Evaluation:
     def in_band_percent(self, target: str) -> float | None:
         """Of all measured rows, the share inside the 90 % band; None for a model without one."""
         return _percent(np.concatenate([run.in_band(self.model.targets.index(target)) for run in self.runs]))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each starts with the name of its run."""
+        fitted_on, lines = self.model.origin.get("runs"), []
+        for run in self.runs:
+            if isinstance(fitted_on, list) and run.name in fitted_on:
+                lines.append(f"{run.name}: the model was fitted on a run of this name, so its score is optimistic")
+            lines += [f"{run.name}: {warning}" for warning in run.prediction.warnings]
+        return lines
 
     def to_dict(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...models import Array
 
+_STILL_UM = 1e-9  # a smaller spread is rounding
+
 
 @dataclass(frozen=True)
 class Score:
@@ -33,7 +35,7 @@ def score(measured_um: Array, predicted_um: Array | float = 0.0) -> Score | None
         rmse_um=rmse_um,
         mae_um=float(residual_um.mean()),
         peak_um=float(residual_um.max()),
-        fit_percent=100 * (1 - rmse_um / spread_um) if spread_um > 1e-9 else None,
+        fit_percent=100 * (1 - rmse_um / spread_um) if spread_um > _STILL_UM else None,
         rows=int(known.sum()),
     )
 

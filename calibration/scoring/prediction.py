@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import Array, Estimator, Input, Model, ProbeResult
+from ...models.estimator.sensors.rows import default_rule, longest_step_s, screen_rows, usual_step_s
 from ...recordings import Run, RunError
 
-BRIDGE_S = 5.0
-BRIDGE_SAMPLES = 3.5  # a log that is sampled slowly may lack three readings in a row
-POSSIBLE_DEGC = (-60.0, 400.0)  # beyond this a logger is giving its code for a broken wire
+_MOST_OUTAGES = 10  # that are listed one by one
+_PROGRESS_ROWS = 1000
+_FIRST_ROWS = 4  # a complete row this early is a better reference than the very first
 _LOAD_FACTORS = {("W", "kW"): 1e-3, ("kW", "W"): 1e3, ("mA", "A"): 1e-3, ("A", "mA"): 1e3}
 
 
@@ -48,9 +49,9 @@ class Prediction:
 
     @property
     def warnings(self) -> list[str]:
-        lines = [str(outage) for outage in self.outages[:10]]
-        if len(self.outages) > 10:
-            lines.append(f"inputs were left out {len(self.outages) - 10} more times")
+        lines = [str(outage) for outage in self.outages[:_MOST_OUTAGES]]
+        if len(self.outages) > _MOST_OUTAGES:
+            lines.append(f"inputs were left out {len(self.outages) - _MOST_OUTAGES} more times")
         if self.held_rows:
             lines.append(f"too much is missing in {self.held_rows} rows; they repeat the last prediction")
         if self.out_of_range_rows:
@@ -86,9 +87,11 @@ def predict(
     probes: list[ProbeResult] = []
 
     state = estimator.start(values[first])
-    unused = {}
+    unused, longest_s = {}, longest_step_s(usual_step_s(run.time_s))
     for row in range(first, len(values)):
-        state, estimate = estimator.step(state, values[row], time_s[row] - time_s[max(row - 1, first)])
+        if (dt_s := time_s[row] - time_s[max(row - 1, first)]) > longest_s:
+            state, dt_s = estimator.resume(state, values[row], dt_s), 0.0
+        state, estimate = estimator.step(state, values[row], dt_s)
         error_um[row], band_um[row] = estimate.error_um, estimate.band_um
         if estimate.unused != unused:
             unused = estimate.unused
@@ -100,8 +103,8 @@ def predict(
         if probes_um is not None and row in told:
             state, results = estimator.probe(state, probes_um[row])
             probes += results
-        if progress and row % 1000 == 999:
-            progress(1000)
+        if progress and (row + 1) % _PROGRESS_ROWS == 0:
+            progress(_PROGRESS_ROWS)
 
     outages += [Outage(name, reason, start_s, None) for name, (reason, start_s) in since.items()]
     held = ~np.isfinite(error_um)
@@ -126,10 +129,7 @@ def input_values(model: Model, run: Run) -> Array:
             f"It has: {', '.join(column.name for column in run.columns)}. "
             "Rename the column, or fit a model without it (--ignore)."
         )
-    values = np.empty((len(run.time_s), len(model.inputs)))
-    for index, item in enumerate(model.inputs):
-        values[:, index] = _bridged(run.time_s, in_model_unit(item, run))
-    return values
+    return screen_rows(model.inputs, run.time_s, np.column_stack([in_model_unit(item, run) for item in model.inputs]))
 
 
 def in_model_unit(item: Input, run: Run) -> Array:
@@ -137,10 +137,8 @@ def in_model_unit(item: Input, run: Run) -> Array:
     if item.kind == "position" and column.unit in ("", "mm", "um"):
         return run.positions_mm(item.name)
     if item.kind == "temperature" and column.unit in ("", "degC", item.unit):
-        low, high = POSSIBLE_DEGC
-        if item.range:
-            low, high = min(low, item.range[0]), max(high, 2 * item.range[1])
-        return np.where((column.values >= low) & (column.values <= high), column.values, np.nan)
+        rule = default_rule(item)
+        return np.where((column.values >= rule.low) & (column.values <= rule.high), column.values, np.nan)
     if item.kind == "load" and (column.unit == item.unit or not column.unit or not item.unit):
         return column.values
     if item.kind == "load" and (column.unit, item.unit) in _LOAD_FACTORS:
@@ -156,26 +154,10 @@ def _latest(known: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(known * np.arange(len(known))[:, None], axis=0)
 
 
-def _bridged(time_s: Array, readings: Array) -> Array:
-    known = np.isfinite(readings)
-    if known.all():
-        return readings
-    # Whichever is slower, the run's rows just now or this column's own clock, says what is brief.
-    own_s = np.diff(time_s[known])
-    period_s = float(np.median(own_s)) if len(own_s) > 2 else 0.0
-    latest = _latest(known[:, None])[:, 0]
-    age_s = time_s - time_s[latest]
-    rows = np.arange(len(known)) - latest
-    usual_s = float(np.percentile(np.diff(time_s), 95)) if len(time_s) > 1 else 0.0
-    brief = age_s <= np.maximum(BRIDGE_S, BRIDGE_SAMPLES * period_s)
-    brief |= (rows <= BRIDGE_SAMPLES) & (age_s <= BRIDGE_SAMPLES * usual_s)
-    return np.where(brief & known[latest], readings[latest], np.nan)
-
-
 def _reference_row(estimator: Estimator, values: Array, run: Run) -> int:
     """The first row that the estimator can start from, or a complete one if that comes right after."""
     known = np.isfinite(values)
-    complete = known[:4].all(axis=1)
+    complete = known[:_FIRST_ROWS].all(axis=1)
     if complete.any():
         return int(complete.argmax())
     changes = np.flatnonzero(np.diff(known, axis=0, prepend=~known[:1]).any(axis=1))

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...primitives.units import parse_duration
 from ..display.progress import row_progress
-from ..options.runs import parse_duration, reads_runs
+from ..display.tables import number, table_lines
+from ..options.runs import reads_runs
 
 if TYPE_CHECKING:
     from ...calibration.scoring.evaluation import Evaluation
@@ -53,12 +55,8 @@ def command(
             notes.setdefault(note, []).append(log.name)
     for note, names in notes.items():
         print(f"note: {names[0] if len(names) == 1 else f'{len(names)} runs'}: {note}", file=sys.stderr)
-    fitted_on = loaded.origin.get("runs")
-    for run in evaluation.runs:
-        if isinstance(fitted_on, list) and run.name in fitted_on:
-            print(f"warning: {run.name}: the model was fitted on a run of this name; that flatters it", file=sys.stderr)
-        for warning in run.prediction.warnings:
-            print(f"warning: {run.name}: {warning}", file=sys.stderr)
+    for warning in evaluation.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     if report:
         from ...calibration.report import write_evaluation_report
 
@@ -69,27 +67,24 @@ def command(
 
 def _table(evaluation: "Evaluation") -> str:
     targets = evaluation.model.targets
-    width = max(map(len, targets))
-    titles = "".join(f"{title:>18}" for title in ("RMSE µm", "mean µm", "peak µm"))
-    lines = ["Error without → with compensation", f"  {'':{width}}{titles}{'fit %':>8}"]
+    rows = [["Error without → with compensation"], ["", "RMSE µm", "mean µm", "peak µm", "fit %"]]
 
     def add(name: str, before: "Score | None", after: "Score | None") -> None:
         if before and after:
             pairs = [(getattr(before, key), getattr(after, key)) for key in ("rmse_um", "mae_um", "peak_um")]
-            cells = "".join(f"{f'{without:.2f} → {left:.2f}':>18}" for without, left in pairs)
-            fit = "-" if after.fit_percent is None else f"{after.fit_percent:.1f}"
-            lines.append(f"  {name:{width}}{cells}{fit:>8}")
+            rows.append([name, *(f"{without:.2f} → {left:.2f}" for without, left in pairs), number(after.fit_percent)])
 
     for run in evaluation.runs:
         reasons = ", ".join(dict.fromkeys(finding.kind for finding in run.findings))
         left_out = f" ({run.rows_left_out} of {len(run.time_s)} rows left out: {reasons})" if reasons else ""
-        lines.append(run.name + left_out)
+        rows.append([run.name + left_out])
         for index, name in enumerate(targets):
             add(name, run.uncompensated(index), run.score(index))
     if len(evaluation.runs) > 1:
-        lines.append(f"Mean of {len(evaluation.runs)} runs (peak: the worst)")
+        rows.append([f"Mean of {len(evaluation.runs)} runs (peak: the worst)"])
         for name in targets:
             add(name, evaluation.uncompensated(name), evaluation.accuracy(name))
+    lines = table_lines(rows, left=1, indent="  ")
     shares = [f"{name} {held:.0f} %" for name in targets if (held := evaluation.in_band_percent(name))]
     if shares:
         lines.append(f"Rows inside the 90 % band: {', '.join(shares)}")

@@ -12,13 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....primitives.units import SECONDS
 from ...family import Array
 from ..settings import Residual
 
+HOUR_S = SECONDS["h"]
 WALK_SETTLES_S = 86400.0  # a machine's error does not wander without end
 BIAS, DRIFT, GAIN = 0, 1, 2  # then the patterns
-_ORDINARY_SURPRISE = 3.0  # standard deviations
-_BOUND = 3.0  # prior standard deviations
+_ORDINARY_SURPRISE = 3.0  # standard deviations that noise alone seldom exceeds
+_BOUND = 3.0  # prior standard deviations: no coefficient goes beyond what calibration makes likely
+# The scale follows the squared surprises. Probes in quick succession say little of the day, and no single one much.
+_SCALE_FOLLOWS_S, _MOST_WEIGHT, _MOST_SQUARED, _LEAST_SCALE = 7200.0, 0.25, 25.0, 0.5
 
 
 class Belief(NamedTuple):
@@ -36,7 +40,7 @@ class Filter:
         self.size = spread.shape[1]
         self.noise_um2 = spread[:, BIAS] ** 2
         self.memory_s = np.array([r.memory_s for r in residuals])
-        self._walk_um2_per_s = np.array([r.walk_um**2 / 3600 for r in residuals])
+        self._walk_um2_per_s = np.array([r.walk_um**2 / HOUR_S for r in residuals])
         self._prior = spread[..., None] ** 2 * np.eye(self.size)
         self._bounds = _BOUND * spread
         self._bounds[:, [BIAS, GAIN]] = [(r.correction_limit_um, r.gain_limit) for r in residuals]
@@ -48,7 +52,7 @@ class Filter:
     def regressors(self, elapsed_s: Array, changes: Array) -> Array:
         """What the coefficients multiply. `changes` holds the output's, then each pattern's."""
         regressors = np.ones((*changes.shape[:-1], self.size))
-        regressors[..., DRIFT] = np.expm1(-elapsed_s / self.memory_s) * (self.memory_s / -3600)
+        regressors[..., DRIFT] = np.expm1(-elapsed_s / self.memory_s) * (self.memory_s / -HOUR_S)
         regressors[..., GAIN:] = changes
         return regressors
 
@@ -79,8 +83,8 @@ class Filter:
         covariance = both * (covariance + covariance.swapaxes(-1, -2)) / 2 + (1 - both) * self._prior
         # Forgetting half an interval's worth leaves the coefficient's mean over the next one.
         mean = np.clip(np.sqrt(kept) * mean, -self._bounds, self._bounds)
-        weight = np.minimum(elapsed_s / 7200, 0.25)  # probes in quick succession say little of the day
-        scale = np.maximum(belief.scale + weight * (np.minimum(squared, 25.0) - belief.scale), 0.5)
+        weight = np.minimum(elapsed_s / _SCALE_FOLLOWS_S, _MOST_WEIGHT)
+        scale = np.maximum(belief.scale + weight * (np.minimum(squared, _MOST_SQUARED) - belief.scale), _LEAST_SCALE)
         return Belief(mean, covariance, scale)
 
     def _walk_um2(self, elapsed_s: Array) -> Array:
