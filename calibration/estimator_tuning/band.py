@@ -54,7 +54,7 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
     size_um = max(float(np.sqrt(np.mean(left_um**2))), _LEAST_UM)
     output_um = np.concatenate([trace.features[:, 0] for trace in traces])
     gain = min(size_um / max(float(np.sqrt(np.mean(output_um**2))), size_um) / 2, 0.3)
-    # Each is (lowest, first guess, highest). No term may vanish: a calibration of days has not seen what months will bring.
+    # Lowest, first guess, highest. No term may vanish: days of calibration have not seen what months bring.
     ranges = {
         "noise_um": (_LEAST_UM, size_um / 4, 2 * size_um),
         "walk_um": (size_um / 15, size_um / 4, 2 * size_um),

@@ -5,7 +5,7 @@ import pytest
 from thermcomp.calibration import evaluate, predict
 from thermcomp.recordings import Column, Run, RunError
 
-from ..models.estimator.rig import HOUR, dead, fitted, spoilt, steady, typed
+from ...models.estimator.rig import HOUR, dead, fitted, spoilt, steady, typed
 
 NAN = np.nan
 
