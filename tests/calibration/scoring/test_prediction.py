@@ -37,10 +37,10 @@ def test_a_missing_cell_or_a_broken_wire_code_is_bridged():
 
 
 def test_a_long_gap_holds_the_last_prediction_and_says_so():
-    prediction = predict(typed(), log([20, 21, 22, 23, *[NAN] * 6, 30], air=[20] * 8 + [15] * 3))
-    assert prediction["dz_um"].tolist() == [0, 2, 4, *[6] * 7, 25]
-    assert prediction.held_rows == 3
-    assert prediction.warnings[0] == "bearing: lost; not used from 7.0 min to 10.0 min"
+    prediction = predict(typed(), log([20, 21, 22, 23, *[NAN] * 6, 30, 30, 30], air=[20] * 8 + [15] * 5))
+    assert prediction["dz_um"].tolist() == [0, 2, 4, *[6] * 9, 25]  # readings that come back must be confirmed
+    assert prediction.held_rows == 5
+    assert prediction.warnings[0] == "bearing: lost; not used from 7.0 min to 12.0 min"
 
 
 def test_a_column_on_a_slower_clock_is_not_lost_between_its_readings():
