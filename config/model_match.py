@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from ..models import Input, Model
+from ..primitives.units import unit_name
 from ..primitives.validation import suggestion
 from .site import Site
-from .units import unit_name
 
 
 def find_name(wanted: str, names: Iterable[str]) -> str | None:

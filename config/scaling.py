@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ..primitives.units import UM_PER_MM_PER_UNIT, UM_PER_UNIT
 from .signals import Axis, Length, Scaled
-from .units import UM_PER_MM_PER_UNIT, UM_PER_UNIT
 
 
 class Scaling(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
 
 from ..adapters import Point
-from .units import conversion, unit_name
+from ..primitives.units import conversion, unit_name
 
 
 def _spelled(unit: Any) -> Any:

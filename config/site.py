@@ -132,7 +132,7 @@ class Site(Table):
     clock: Clock | None = Field(default=None, description="Simulated time.")
 
     def uses(self) -> Iterator[Use]:
-        """Everything that is read or written. Offsets come before the flags that vouch for them."""
+        """Everything that is read or written. Offsets come before the flags that confirm them."""
         found: list[tuple[str, Signal | None, bool]] = []
         for name, item in self.inputs.items():
             found += [(f"inputs.{name}", item, False), (f"inputs.{name}.status", item.status, False)]

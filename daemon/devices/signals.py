@@ -8,7 +8,7 @@ from ...adapters import Point, Reading
 from ...config import Site
 from ...config.scaling import Scaling, length_scaling, slope_scaling
 from ...config.signals import InputSignal
-from ...config.units import conversion
+from ...primitives.units import conversion
 from ..step.cycle import Command, Outputs, Readings
 from ..step.rules import default_max_age_s
 from .polling import Poller

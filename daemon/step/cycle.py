@@ -7,11 +7,10 @@ from typing import Literal, NamedTuple
 
 from ...adapters import Reading
 from ...models import Estimate, EstimatorState
+from .axis_state import AxisState, Mode
 from .faults import Conditions, Event
 from .input_check import InputState
 from .offset import ChannelState
-
-Mode = Literal["starting", "compensating", "degraded", "holding"]
 
 
 class Command(NamedTuple):
@@ -79,6 +78,7 @@ class State(NamedTuple):
     valid: bool = False
     heartbeat: int = 0
     conditions: Conditions = MappingProxyType({})
+    axes: tuple[AxisState, ...] = ()  # by channel
 
 
 class Outputs(NamedTuple):

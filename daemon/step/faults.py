@@ -1,9 +1,21 @@
-"""The one table of faults and events: condition, reaction, and the text for the operator with its remedy."""
+"""The one table of faults and events: condition, effects, and the text for the operator with its remedy."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 Level = Literal["info", "warning", "alarm"]
+
+# What a fault can do, and its words. The step obeys these, and the reaction in the manual is made of them.
+EFFECTS = {
+    "degrades": "The model goes on without it where it can.",
+    "holds": "The offset is held.",
+    "stops_writing": "The axis is not written.",
+    "expires": "After holding.limit_s this becomes an alarm.",
+    "clears_valid": "The valid flag is cleared.",
+    "latches": "This stays until `thermcomp clear`.",
+}
+NO_EFFECTS: frozenset[str] = frozenset()
+_LOCK = "holds stops_writing expires clears_valid latches"
 
 
 class Fault(NamedTuple):
@@ -11,15 +23,20 @@ class Fault(NamedTuple):
     condition: str  # {subject} is the input, axis, device or file
     reaction: str
     remedy: str = ""
+    effects: frozenset[str] = NO_EFFECTS  # keys of EFFECTS
 
 
-# Conditions that last: raised once, listed in the status, and cleared.
+def _row(level: Level, condition: str, effects: str, remedy: str, note: str = "") -> Fault:
+    named = effects.split()
+    return Fault(
+        level, condition, " ".join([*(EFFECTS[name] for name in named), note]).strip(), remedy, frozenset(named)
+    )
+
+
+# Conditions that last: raised once, listed in the status, and cleared. A row made with `Fault` has no effects.
 FAULTS = {
-    "waiting": Fault(
-        "warning",
-        "Waiting for {subject}",
-        "Nothing is written until the controller's offset and valid inputs have been read.",
-        "If this lasts, run `thermcomp check --connect`.",
+    "waiting": _row(
+        "warning", "Waiting for {subject}", "stops_writing", "If this lasts, run `thermcomp check --connect`."
     ),
     "input_bridged": Fault(
         "warning",
@@ -27,16 +44,16 @@ FAULTS = {
         "Its last good value is used for a short time.",
         "If this happens often, check its cable and shielding.",
     ),
-    "input_lost": Fault(
+    "input_lost": _row(
         "warning",
         "Input {subject} is lost",
-        "The model goes on without it where it can; otherwise the offset is held.",
+        "degrades",
         "Check the sensor, its cable and its module. It is used again once its values are plausible.",
     ),
-    "sensor_lying": Fault(
+    "sensor_lying": _row(
         "warning",
         "Sensor {subject} does not agree with the others",
-        "The model goes on without it where it can; otherwise the offset is held.",
+        "degrades",
         "Check that it is still fixed to the machine, or replace it. It is taken back once it has agreed for a while.",
     ),
     "outside_calibration": Fault(
@@ -45,17 +62,18 @@ FAULTS = {
         "Compensation goes on, less accurately.",
         "Probe more often, and fit again with a run like this one.",
     ),
-    "no_estimate": Fault(
+    "no_estimate": _row(
         "warning",
         "The model cannot tell the error of axis {subject}",
-        "Its offset is held.",
-        "Mend the inputs that are named. If none is, check the model file.",
+        "holds expires",
+        "Fix the inputs that are named. If none is, check the model file.",
     ),
-    "hold_expired": Fault(
+    "hold_expired": _row(
         "alarm",
         "Holding has outlasted its time limit",
-        "The valid flag is cleared. The offset is held, or ramps to zero if the site file says so.",
-        "Mend the cause of the hold, and measure the next part.",
+        "clears_valid",
+        "Fix the cause of the hold, and measure the next part.",
+        "A held offset stays, or ramps to zero if the site file says so.",
     ),
     "at_limit": Fault(
         "alarm",
@@ -63,37 +81,38 @@ FAULTS = {
         "The offset stops at the limit.",
         "Check the sensors, and measure the next part. Raise limit_um only if the drift is real.",
     ),
-    "readback_lost": Fault(
+    "readback_lost": _row(
         "warning",
         "The controller's offset or enable signal for axis {subject} cannot be read",
-        "The axis is not written.",
+        "holds stops_writing expires",
         "Check the connection. `thermcomp check --connect` names a wrong address.",
     ),
-    "write_failed": Fault(
+    "write_failed": _row(
         "warning",
         "The controller did not confirm the write to {subject}",
-        "An offset moves no further until a write is confirmed.",
+        "holds expires",
         "Check the address, its type and the write permission.",
     ),
-    "axis_disabled": Fault(
+    "axis_disabled": _row(
         "info",
         "Axis {subject} is not enabled",
-        "It is not written. Once enabled, it ramps from the controller's value.",
+        "stops_writing",
         "Switch the machine on and home it.",
+        "Once enabled, it ramps from the controller's value.",
     ),
-    "axis_beyond_limit": Fault(
+    "axis_beyond_limit": _row(
         "alarm",
         "The controller held an offset beyond the limit of axis {subject}",
-        "The axis is not written, and the valid flag is cleared.",
+        _LOCK,
         "Check address, scale and unit. Bring the offset within the limit, then run `thermcomp clear`.",
     ),
-    "axis_overwritten": Fault(
+    "axis_overwritten": _row(
         "alarm",
         "Something keeps overwriting or ignoring the offset of axis {subject}",
-        "The axis is not written, and the valid flag is cleared.",
+        _LOCK,
         "Find what else writes this address, or raise settle_s for a slow controller; then run `thermcomp clear`.",
     ),
-    "paused": Fault("warning", "Compensation is paused", "The offsets are held.", "Run `thermcomp resume`."),
+    "paused": _row("warning", "Compensation is paused", "holds", "Run `thermcomp resume`."),
     "probe_wanted": Fault(
         "info", "The band of axis {subject} is wider than the tolerance", "A probe is asked for.", "Probe the machine."
     ),
@@ -107,7 +126,7 @@ FAULTS = {
         "alarm",
         "The state cannot be saved",
         "Compensation goes on; a restart would carry on from the last state that was saved.",
-        "Free some disk space, or mend the state folder's permissions.",
+        "Free some disk space, or fix the state folder's permissions.",
     ),
     "history_failing": Fault(
         "warning",
@@ -160,7 +179,7 @@ HAPPENINGS = {
         "The reference is kept, and no axis steps. Other changes to the site file need a restart.",
     ),
     "model_refused": Fault(
-        "warning", "The new model was refused", "The old one stays active.", "Mend the file and reload again."
+        "warning", "The new model was refused", "The old one stays active.", "Fix the file and reload again."
     ),
     "command": Fault("info", "Command {subject} was received", ""),
 }

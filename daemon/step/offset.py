@@ -11,7 +11,8 @@ from .rules import ChannelRule
 _STRIKES = 4
 _STRIKE_WINDOW_S = 60.0
 _STRIKE_WINDOW_CYCLES = 20
-_JITTER = 0.1  # of a cycle
+_STRIKE_WINDOW_SETTLES = 5
+_JITTER = 0.1  # of a cycle: how much early a cycle may come on a busy PC
 
 
 class ChannelState(NamedTuple):
@@ -67,8 +68,8 @@ def follow_controller(
             # With the valid flag cleared, a controller is right not to follow.
             if isfinite(written_um) and (trusted or not on_its_way):
                 event = Event("offset_changed", rule.name, f"{applied_um:.2f} um, not {written_um:.2f} um")
-                soon = since_s <= max(_STRIKE_WINDOW_S, _STRIKE_WINDOW_CYCLES * cycle_s, 5 * rule.settle_s)
-                strikes, since_s = strikes + 1 if soon else 1, 0.0
+                windows_s = _STRIKE_WINDOW_S, _STRIKE_WINDOW_CYCLES * cycle_s, _STRIKE_WINDOW_SETTLES * rule.settle_s
+                strikes, since_s = strikes + 1 if since_s <= max(windows_s) else 1, 0.0
             written_um, reached_um, still_s, lagging_s = on_grid_um(rule, applied_um), applied_um, 0.0, 0.0
             if strikes >= _STRIKES:
                 written_um, lock = nan, "axis_overwritten"

@@ -8,24 +8,20 @@ from ...config import Site
 from ...config.model_match import find_name
 from ...config.scaling import Scaling, is_integer, length_scaling, slope_scaling
 from ...config.signals import Axis, InputSignal, Limited, Scaled
-from ...config.units import conversion
 from ...models import Model
+from ...models.estimator.sensors.readings import NO_BOUND, InputRule
+from ...models.estimator.sensors.rows import default_bridge_s
+from ...primitives.temperature import FASTEST_K_PER_S, PLAUSIBLE_DEGC
+from ...primitives.units import conversion
 
-TEMPERATURE_RANGE_DEGC = (-50.0, 250.0)
-TEMPERATURE_RATE_K_PER_S = 2.0
+# Each default time is at least three cycles, so that one missed cycle is no fault.
+_LEAST_CYCLES = 3
+_MAX_AGE_S = 10.0  # the slowest temperature modules scan in a few seconds
+_SETTLE_S = 0.5  # a register shows a write within a PLC scan
+_READBACK_SETTLE_S = 2.0  # an NC takes the offset over in its own time
+_READBACK_TOLERANCE_UM = 0.5  # and may report it in whole µm
+_HALF_COUNT = 0.51  # a rounded value is at most this far off
 _FLOAT_TOLERANCE_UM = 0.06  # controllers round to 0.1 µm
-_NO_BOUND = 1e30  # finite, for JSON; loggers mark an open sensor with 9.9e37
-
-
-@dataclass(frozen=True, slots=True)
-class InputRule:
-    name: str
-    unit: str
-    low: float
-    high: float
-    max_rate_per_s: float | None
-    max_age_s: float
-    scaling: str = ""  # how the site file turns raw into this: a reference taken with another is worthless
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +76,7 @@ def rules_for(site: Site, model: Model | None = None, *, shadow: bool = False) -
         cycle_s=site.cycle_s,
         inputs=tuple(_input_rule(site, name, item, name in temperatures) for name, item in site.inputs.items()),
         channels=tuple(rule for name, axis in site.axes.items() for rule in _channel_rules(site, name, axis)),
-        bridge_s=max(5.0, 3 * site.cycle_s) if site.holding.bridge_s is None else site.holding.bridge_s,
+        bridge_s=default_bridge_s(site.cycle_s) if site.holding.bridge_s is None else site.holding.bridge_s,
         hold_limit_s=site.holding.limit_s,
         ramp_to_zero=site.holding.then == "ramp-to-zero",
         probe_tolerance_um=site.probe.tolerance_um,
@@ -94,16 +90,16 @@ def rules_for(site: Site, model: Model | None = None, *, shadow: bool = False) -
 
 
 def default_max_age_s(site: Site) -> float:
-    return max(10.0, 3 * site.cycle_s)
+    return max(_MAX_AGE_S, _LEAST_CYCLES * site.cycle_s)
 
 
 def _input_rule(site: Site, name: str, item: InputSignal, modelled_as_temperature: bool) -> InputRule:
     unit = item.inner_unit or ("degC" if modelled_as_temperature else "")
     _, factor, shift = conversion(item.unit)
-    low, high = TEMPERATURE_RANGE_DEGC if unit == "degC" else (-_NO_BOUND, _NO_BOUND)
+    low, high = PLAUSIBLE_DEGC if unit == "degC" else (-NO_BOUND, NO_BOUND)
     if item.range:
         low, high = (end * factor + shift for end in item.range)
-    default_rate = TEMPERATURE_RATE_K_PER_S if unit == "degC" else None
+    default_rate = FASTEST_K_PER_S if unit == "degC" else None
     rate = item.max_rate_per_s * factor if item.max_rate_per_s else default_rate
     scaling = f"{item.scale * factor:.9g} * raw + {item.offset * factor + shift:.9g} {item.sensor or ''}".strip()
     return InputRule(name, unit, low, high, rate, item.max_age_s or default_max_age_s(site), scaling)
@@ -119,11 +115,10 @@ def _channel_rules(site: Site, name: str, axis: Axis) -> list[ChannelRule]:
         count_um = abs(scaling.gain) if is_integer(stored_type) else 0.0
         # Where only the server knows the type, it may round to whole counts.
         may_round = stored_type is None and abs(scaling.gain) <= 1
-        tolerance_um = 0.51 * (abs(scaling.gain) if may_round else count_um) or _FLOAT_TOLERANCE_UM
-        settle_s = max(0.5, 3 * site.cycle_s)
+        tolerance_um = _HALF_COUNT * (abs(scaling.gain) if may_round else count_um) or _FLOAT_TOLERANCE_UM
+        settle_s = max(_READBACK_SETTLE_S if readback else _SETTLE_S, _LEAST_CYCLES * site.cycle_s)
         if readback:
-            tolerance_um = max(tolerance_um, 0.5, read_um if is_integer(site.stored_type(readback)) else 0.0)
-            settle_s = max(2.0, 3 * site.cycle_s)
+            tolerance_um = max(tolerance_um, _READBACK_TOLERANCE_UM, read_um * is_integer(site.stored_type(readback)))
         return ChannelRule(
             name=key,
             axis=name,

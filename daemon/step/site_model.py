@@ -31,6 +31,7 @@ class ModelLink:
                 self._fixed.append((index, sum(item.range or (0.0,)) / 2))
             elif item.kind == "position" and rules.inputs[names.index(name)].unit == "um":
                 self._in_um.append(index)
+        self.offsets = {rule.axis: index for index, rule in enumerate(rules.channels) if rule.reach_mm is None}
         self.targets: list[int] = []
         self._lines: list[tuple[int, float | None, float | None]] = []
         for rule in rules.channels:

@@ -16,7 +16,10 @@ from ..step.rules import Rules
 from .state_format import state_to_dict
 
 _ROLES = ("requested", "written", "readback", "error", "band")
-_STRETCH_CYCLES = 3600
+# Room is made a stretch at a time, so one has to be small beside the whole. But each begins with a whole state.
+_FEWEST_CYCLES, _MOST_CYCLES = 20, 3600
+_FEWEST_STRETCHES = 50
+_ROW_BYTES = 200  # beside its numbers
 
 
 def columns_of(rules: Rules) -> list[tuple[str, str, str]]:
@@ -111,14 +114,14 @@ class Journal:
         self.writer.add(row)
 
     def _begin(self, cause: str, compensator: Compensator, state: State) -> None:
-        active, rival = compensator.active, compensator.rival
+        active, candidate = compensator.active, compensator.candidate
         columns = columns_of(compensator.rules)
         checkpoint = {"rules": asdict(compensator.rules), "state": state_to_dict(compensator, state)}
-        stretch = Stretch(cause, active.digest, rival and rival.digest, columns, checkpoint)
-        self.writer.add((stretch, {link.digest: link.text for link in (active, rival) if link}))
+        stretch = Stretch(cause, active.digest, candidate and candidate.digest, columns, checkpoint)
+        self.writer.add((stretch, {link.digest: link.text for link in (active, candidate) if link}))
         self._compensator, self._dropped = compensator, False
-        # Room is made a stretch at a time, so one has to be small beside the whole.
-        self._cycles_left = int(min(_STRETCH_CYCLES, max(20, self.writer.max_bytes / 50 / (8 * len(columns) + 200))))
+        cycles = self.writer.max_bytes / _FEWEST_STRETCHES / (8 * len(columns) + _ROW_BYTES)
+        self._cycles_left = int(min(_MOST_CYCLES, max(_FEWEST_CYCLES, cycles)))
 
     def restart_stretch(self) -> None:
         self._dropped = True

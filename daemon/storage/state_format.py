@@ -23,7 +23,7 @@ class HandoverError(ValueError):
 
 def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
     """Everything, exact to the last bit. JSON values, except that numbers may be NaN or infinite."""
-    rules, active, rival = compensator.rules, compensator.active, compensator.rival
+    rules, active, trial = compensator.rules, compensator.active, compensator.candidate
     scores = {axis: score._asdict() for axis, score in state.memory.scores.items()}
     return {
         **state._asdict(),
@@ -33,8 +33,8 @@ def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
         "scalings": {rule.name: rule.scaling for rule in rules.inputs},
         "channels": {rule.name: item._asdict() for rule, item in zip(rules.channels, state.channels, strict=True)},
         "estimator": state.estimator and active.estimator.state_to_dict(state.estimator),
-        "candidate_model": rival and rival.digest,
-        "candidate": rival and state.candidate and rival.estimator.state_to_dict(state.candidate),
+        "candidate_model": trial and trial.digest,
+        "candidate": trial and state.candidate and trial.estimator.state_to_dict(state.candidate),
         "memory": {**state.memory._asdict(), "scores": scores},
         "counters": {name: counter._asdict() for name, counter in state.counters.items()},
         "conditions": [[*key, detail] for key, detail in state.conditions.items()],
@@ -43,10 +43,11 @@ def state_to_dict(compensator: Compensator, state: State) -> dict[str, Any]:
 
 def state_from_dict(compensator: Compensator, saved: Mapping[str, Any], model_of: Callable[[str], Model]) -> State:
     """The state as it was saved. If that was with another model, `model_of` supplies it by its digest."""
-    rules, active, rival = compensator.rules, compensator.active, compensator.rival
+    rules, active, trial = compensator.rules, compensator.active, compensator.candidate
     memory = saved["memory"]
     parts: dict[str, Any] = {
-        **{name: saved[name] for name in State._fields},
+        **{name: saved[name] for name in State._fields if name != "axes"},
+        "axes": compensator.start().axes,
         "inputs": tuple(InputState(**saved["inputs"].get(rule.name, {})) for rule in rules.inputs),
         "channels": tuple(ChannelState(**saved["channels"].get(rule.name, {})) for rule in rules.channels),
         "estimator": None,
@@ -70,8 +71,8 @@ def state_from_dict(compensator: Compensator, saved: Mapping[str, Any], model_of
     else:
         old = Estimator(model_of(saved["model"]))
         state = _with_new_model(compensator, state, old, old.state_from_dict(saved["estimator"]))
-    if rival and saved["candidate"] and (saved["model"], saved["candidate_model"]) == (active.digest, rival.digest):
-        return state._replace(candidate=rival.estimator.state_from_dict(saved["candidate"]))
+    if trial and saved["candidate"] and (saved["model"], saved["candidate_model"]) == (active.digest, trial.digest):
+        return state._replace(candidate=trial.estimator.state_from_dict(saved["candidate"]))
     return _with_new_candidate(compensator, state)
 
 
@@ -102,8 +103,7 @@ def _last_values(compensator: Compensator, link: ModelLink, state: State) -> Any
 
 def _errors_um(compensator: Compensator, link: ModelLink, estimator: EstimatorState, state: State) -> dict[str, float]:
     _, estimate = link.estimator.step(estimator, _last_values(compensator, link, state), 0.0)
-    pairs = zip(compensator.rules.channels, link.errors_um(estimate), strict=True)
-    return {rule.axis: error_um for rule, error_um in pairs if rule.reach_mm is None}
+    return {axis: link.errors_um(estimate)[index] for axis, index in link.offsets.items()}
 
 
 def _with_new_model(compensator: Compensator, state: State, old: Estimator, old_state: EstimatorState) -> State:
@@ -116,7 +116,7 @@ def _with_new_model(compensator: Compensator, state: State, old: Estimator, old_
     if not state.memory.anchored:
         return state  # Nothing was measured since the reference: ramp to what the new model says.
 
-    # A probe or re-zero vouches for the offset as it stands, so the new model only governs what follows.
+    # A probe or re-zero confirms the offset as it stands, so the new model only governs what follows.
     try:
         before_um = _errors_um(compensator, ModelLink(compensator.rules, old.model), old_state, state)
     except ValueError:  # The site has changed too much to run the old model.
@@ -129,15 +129,15 @@ def _with_new_model(compensator: Compensator, state: State, old: Estimator, old_
 
 
 def _with_new_candidate(compensator: Compensator, state: State) -> State:
-    active, rival = compensator.active, compensator.rival
+    active, trial = compensator.active, compensator.candidate
     candidate, shifts_um = None, {}
-    if rival and state.estimator:
+    if trial and state.estimator:
         # A candidate that cannot start is never compared, but it must not cost the active model its reference.
         with suppress(ModelError):
-            values = _last_values(compensator, rival, state)
-            candidate = rival.estimator.adopt(active.estimator, state.estimator, values)
+            values = _last_values(compensator, trial, state)
+            candidate = trial.estimator.adopt(active.estimator, state.estimator, values)
         if candidate and state.memory.anchored:
             ours_um = _errors_um(compensator, active, state.estimator, state)
-            theirs_um = _errors_um(compensator, rival, candidate, state)
+            theirs_um = _errors_um(compensator, trial, candidate, state)
             shifts_um = {axis: float(np.nan_to_num(theirs_um[axis] - ours_um[axis])) for axis in ours_um}
     return state._replace(candidate=candidate, memory=state.memory._replace(candidate_shift_um=shifts_um, scores={}))

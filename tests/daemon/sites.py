@@ -111,7 +111,9 @@ class Loop:
     def restart(self, gap_s=5.0, model=None):
         old = self.compensator
         saved = json.loads(json.dumps(state_to_dict(old, self.state)))
-        new = self.compensator = Compensator(old.rules, model or old.active.model, old.rival and old.rival.model)
+        new = self.compensator = Compensator(
+            old.rules, model or old.active.model, old.candidate and old.candidate.model
+        )
         self.state = after_restart(new, state_from_dict(new, saved, lambda _: old.active.model), gap_s)
         return self
 

@@ -5,7 +5,7 @@ import pytest
 from thermcomp.adapters import Reading
 from thermcomp.daemon import FAULTS, HAPPENINGS, Command, Event
 
-from .sites import Loop, linear_model
+from ..sites import Loop, linear_model
 
 LAGGING = {"axes.z.readback": {"address": "input:50"}}
 

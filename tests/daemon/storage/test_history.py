@@ -17,7 +17,7 @@ from thermcomp.recordings.history import History, HistoryWriter, writer
 
 from tests.outside import thermcomp
 
-from .sites import Loop, model_json
+from ..sites import Loop, model_json
 
 NOON_S = datetime(2026, 3, 2, 12, tzinfo=UTC).timestamp()
 

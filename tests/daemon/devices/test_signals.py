@@ -6,7 +6,7 @@ from thermcomp.adapters import Reading
 from thermcomp.config import load_setup, site_from_dict
 from thermcomp.daemon import Compensator, Outputs, Wiring, rules_for
 
-from .sites import document, toml
+from ..sites import document, toml
 
 BARE = {"inputs.spindle.range": None, "inputs.spindle.scale": 1}
 

@@ -12,7 +12,7 @@ from thermcomp.adapters.device import fitted
 from thermcomp.config import site_from_dict
 from thermcomp.daemon import Command, Compensator, Wiring, after_restart, rules_for, state_from_dict, state_to_dict
 
-from .sites import document, linear_model
+from ..sites import document, linear_model
 
 FORMATS = {"int16": "h", "int32": "i", "float64": "d"}
 

@@ -1,0 +1,1 @@
+"""What sets and checks the datum of an axis: re-zeros and probes."""

@@ -1,0 +1,1 @@
+"""The stages of one step, a file each. `compensator.py` calls them in order."""
