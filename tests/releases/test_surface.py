@@ -7,8 +7,8 @@ import pytest
 from . import RELEASES, stored, surface
 from .live_surface import live
 
-# Defined by a release, but never used, exported or shown.
-DEAD = set()
+# Defined by a release, but neither exported nor shown, and with no use left.
+DEAD = {"adapters.secret:hide_login", "calibration.prediction:BRIDGE_SAMPLES"}
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
