@@ -16,9 +16,15 @@ Dialect = Literal["linuxcnc", "fanuc", "siemens"]
 HOURS = (0.5, 168.0)
 MOST_RPM = 200_000
 MOST_STROKES = 200_000
-_STAIRS = 4
-_LONGEST_DWELL_S = 600
-_STOP_CHANCE = 0.3
+_STAIRS = 4  # speeds on the way up
+_LONGEST_DWELL_S = 600  # every control takes this much
+_LONGEST_STAGE_S = 1800  # of the spectrum: about the time constant of a spindle
+_STOP_CHANCE = 0.3  # of a stop after a stage of the spectrum
+# The stretches that are worked in turn, as shares of the travel. Where only one is warm, a fit sees the screw's zones.
+_STRETCHES = ((0.0, 1.0), (0.0, 1 / 3), (1 / 3, 2 / 3), (2 / 3, 1.0))
+_FEED_SHARES = (0.3, 0.6, 1.0)
+_FEEDS_MM_MIN = (10, 120_000)  # from creeping to the rapid of a linear motor
+_TRAVELS_MM = (1, 20_000)
 # The staircase comes first because it is also a gentle warm-up for cold bearings.
 _SHARES = {
     "reference": 0.02,
@@ -38,6 +44,7 @@ class Plan:
     seed: int = 1
     travel_mm: dict[str, float] = field(default_factory=dict)  # by axis: out from where it stands, and back
     feed_mm_min: float | None = None  # the highest
+    stretches: bool = False  # work one stretch of the travel at a time
 
     def __post_init__(self) -> None:
         if not HOURS[0] <= self.hours <= HOURS[1]:
@@ -45,11 +52,13 @@ class Plan:
         if not self.speeds_rpm or not 0 < min(self.speeds_rpm) <= max(self.speeds_rpm) <= MOST_RPM:
             raise ValueError(f"Speeds must be from 1 to {MOST_RPM:,} rpm. Check --max-rpm, --min-rpm and --speed.")
         for axis, travel_mm in self.travel_mm.items():
-            if axis not in ("X", "Y", "Z") or not 1 <= abs(travel_mm) <= 20_000:
+            if axis not in ("X", "Y", "Z") or not _TRAVELS_MM[0] <= abs(travel_mm) <= _TRAVELS_MM[1]:
                 raise ValueError(f"--travel {axis}={travel_mm:g}: give X, Y or Z and 1 to 20,000 mm, as in Y=-300.")
         if bool(self.travel_mm) != (self.feed_mm_min is not None):
             raise ValueError("Axis motion needs both --travel, as in Y=-300, and --max-feed in mm/min.")
-        if self.feed_mm_min is not None and not 10 <= self.feed_mm_min <= 120_000:
+        if self.stretches and not self.travel_mm:
+            raise ValueError("--stretches divides the way of an axis. Give that with --travel, as in Y=-300.")
+        if self.feed_mm_min is not None and not _FEEDS_MM_MIN[0] <= self.feed_mm_min <= _FEEDS_MM_MIN[1]:
             raise ValueError(f"--max-feed {self.feed_mm_min:g} is outside 10 to 120,000 mm/min.")
 
 
@@ -60,6 +69,7 @@ class Stage:
     rpm: int = 0
     axis: str = ""  # the one that moves, if any
     feed_mm_min: int = 0
+    stretch: tuple[float, float] = (0.0, 1.0)  # that it works, as shares of the travel
 
 
 def speed_range(min_rpm: int | None, max_rpm: int) -> tuple[int, ...]:
@@ -89,7 +99,7 @@ def stages(plan: Plan) -> list[Stage]:
 
 def _spectrum(speeds: list[int], left_s: int, rng: random.Random) -> Iterator[Stage]:
     """Every speed comes once before any comes again, with stops between."""
-    longest_s = min(1800, left_s // 6)
+    longest_s = min(_LONGEST_STAGE_S, left_s // 6)
     deck: list[int] = []
     rpm = 0
     while left_s:
@@ -105,12 +115,16 @@ def _with_motion(planned: list[Stage], plan: Plan, rng: random.Random) -> Iterat
     """Feeds are drawn apart from speeds, or a fit could not tell the screw's heat from the spindle's."""
     assert plan.feed_mm_min is not None
     deck: list[tuple[str, float]] = []
-    choices = [("", 0.0), *((axis, share) for axis in plan.travel_mm for share in (0.3, 0.6, 1.0))]
+    choices = [("", 0.0), *((axis, share) for axis in plan.travel_mm for share in _FEED_SHARES)]
+    stretches: dict[str, list[tuple[float, float]]] = {}
     for stage in planned:
         if stage.phase in ("staircase", "top speed", "spectrum"):
             deck = deck or rng.sample(choices, len(choices))
             axis, share = deck.pop()
             stage = replace(stage, axis=axis, feed_mm_min=math.floor(share * plan.feed_mm_min))
+            if axis and plan.stretches:
+                stretches[axis] = stretches.get(axis) or rng.sample(_STRETCHES[1:], 3) + list(_STRETCHES[:1])
+                stage = replace(stage, stretch=stretches[axis].pop(0))
         yield stage
 
 
@@ -141,16 +155,18 @@ def g_code(plan: Plan, dialect: Dialect = "linuxcnc") -> str:
         lines.append(f"S{stage.rpm} M3" if stage.rpm else "M5")
         still_s = float(stage.duration_s)
         if stage.axis:
-            travel_mm = plan.travel_mm[stage.axis]
-            round_trip_s = 2 * abs(travel_mm) / stage.feed_mm_min * 60
-            trips = int(stage.duration_s / round_trip_s)
+            lead_mm, end_mm = (round(share * plan.travel_mm[stage.axis], 3) for share in stage.stretch)
+            travel_mm = end_mm - lead_mm
+            lead_s, round_trip_s = (2 * abs(mm) / stage.feed_mm_min * 60 for mm in (lead_mm, travel_mm))
+            trips = max(int((stage.duration_s - lead_s) / round_trip_s), 0)
             if (strokes := strokes + 2 * trips) > MOST_STROKES:
                 raise ValueError(
                     f"That is over {MOST_STROKES:,} strokes. Give a longer --travel or a lower --max-feed."
                 )
-            there_and_back = [f"G1 {stage.axis}{mm:.3f}" for mm in (travel_mm, -travel_mm)]
-            lines += [f"G91 F{stage.feed_mm_min}.", *there_and_back * trips, "G90"] if trips else []
-            still_s -= trips * round_trip_s
+            ways_mm = filter(None, [lead_mm, *[travel_mm, -travel_mm] * trips, -lead_mm])
+            if trips:
+                lines += [f"G91 F{stage.feed_mm_min}.", *(f"G1 {stage.axis}{mm:.3f}" for mm in ways_mm), "G90"]
+                still_s -= lead_s + trips * round_trip_s
         whole, rest_s = divmod(round(still_s, 1), _LONGEST_DWELL_S)
         lines += [_DWELL[dialect].format(s) for s in [*[_LONGEST_DWELL_S] * int(whole), rest_s] if s > 0]
         elapsed_s += stage.duration_s

@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ FAMILIES = {
     "diagram": "diagram.grid:Diagram",
     "profile": "position.profile:Profile",
     "volumetric": "position.volume:Volume",
+    "screw": "screw.screw:Screw",
 }
 
 
@@ -60,7 +61,7 @@ class Term(Protocol):
 
     `values` and `reference` hold all the inputs that it was built with, in order, and are finite.
     It chooses what to make of them: usually the rise of temperatures and the level of loads.
-    Only the families in `position/` read positions, and their geometric error is there from the start.
+    Only `position/` and `screw/` read positions. Geometric error and a warm screw's growth are there from the start.
     """
 
     family: ClassVar[str]
@@ -90,6 +91,24 @@ class Term(Protocol):
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
         """Takes the inputs it names from `inputs`. Raises ValueError for anything wrong or unstable."""
+        ...
+
+
+@runtime_checkable
+class Learnable(Protocol):
+    """A term with one output that is linear in some gains of its own, which probes can teach."""
+
+    def features(self, state: Array, values: Array) -> Array:
+        """The output in µm for a weight of 1 on each gain, in the state that a step has just given."""
+        ...
+
+    @property
+    def feature_widths(self) -> Array:
+        """The standard deviation of each weight before any probe."""
+        ...
+
+    def with_weights(self, weights: Array) -> Term:
+        """The term whose output is greater by `features @ weights`. It takes the same states."""
         ...
 
 

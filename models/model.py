@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from ..primitives.validation import choices
 from .family import Array, Indices, Input, Mask, ModelError, Term
 from .schema import inside, named_inputs, refuse_repeats
 
+if TYPE_CHECKING:
+    from .screw.axes import ScrewAxes
+    from .screw.screw import Screw
+
 GEOMETRIC_FAMILY = "profile"
+SCREW_FAMILY = "screw"
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Along:
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """One term of a model, and the targets that its outputs add to, in µm."""
+
     term: Term
     outputs: tuple[str, ...]  # the target that each of the term's outputs adds to
     along: Along | None = None
@@ -38,8 +45,8 @@ class Errors(NamedTuple):
 
     error_um: Array  # at the positions among the inputs
     # The thermal error as a line for a controller: constant + slope * (position - reference position).
-    # It leaves out the geometric profile, and reads no position. A target that is no such line
-    # (see `Model.line_obstacle`) has its `error_um` here, and no slope.
+    # It leaves out the geometric profile. For a screw it is the closest line over the stretch in use.
+    # A target that is no such line (see `Model.line_obstacle`) has its `error_um` here, and no slope.
     constant_um: Array
     slope_um_per_mm: Array
 
@@ -60,6 +67,8 @@ class _Wire(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Gives each target's error in µm, tool against workpiece, from values in the order of `inputs`."""
+
     inputs: tuple[Input, ...]
     targets: tuple[str, ...]
     parts: tuple[Part, ...]
@@ -77,14 +86,60 @@ class Model:
     def line_obstacle(self, target: str) -> str | None:
         """Why offset, slope and reference position cannot stand for this target; None if they can."""
         thermal = self._thermal_parts(target)
-        if any(item.kind == "position" for part in thermal for item in part.term.inputs):
+        if any(i.kind == "position" for part in thermal if not _is_screw(part) for i in part.term.inputs):
             return "it is volumetric, or otherwise no straight line along one slide"
-        slopes = [part.along for part in thermal if part.along]
+        slopes = [along for part in thermal if (along := _slope_of(part))]
         if any(along.power > 1 for along in slopes):
             return "it has higher orders of position"
         if len({along.position for along in slopes}) > 1:
             return "it has slopes along more than one slide"
         return None
+
+    def slide_of(self, target: str) -> str | None:
+        """The one position on which the target's thermal error depends; None if there is none, or several."""
+        parts = self._thermal_parts(target)
+        names = {part.along.position for part in parts if part.along}
+        names |= {item.name for part in parts for item in part.term.inputs if item.kind == "position"}
+        return names.pop() if len(names) == 1 else None
+
+    @cached_property
+    def heated_positions(self) -> tuple[str, ...]:
+        """The positions that must be read even where the controller applies a slope: they say where heat goes."""
+        return tuple(dict.fromkeys(p.term.inputs[0].name for p in self.parts if p.term.family == SCREW_FAMILY))
+
+    def stretch_in_use_mm(self, states: tuple[Array, ...], target: str) -> tuple[float, float] | None:
+        """Where the target's screw has worked in about the last half hour; None if it has no screw."""
+        for part, state in zip(self.parts, states, strict=True):
+            if _is_screw(part) and target in part.outputs:
+                return cast("Screw", part.term).stretch_in_use_mm(state)
+        return None
+
+    def errors_along(
+        self,
+        states: tuple[Array, ...],
+        values: Array,
+        reference: Array,
+        position: str,
+        positions_mm: Array,
+        *,
+        geometric: bool = True,
+    ) -> Array:
+        """The error in µm if the slide stood at each of `positions_mm` now, (positions, targets)."""
+        column = self.inputs.index(named_inputs([position], self.inputs)[0])
+        rows = np.tile(values, (len(positions_mm), 1))
+        rows[:, column] = positions_mm
+        error_um = np.zeros((len(rows), len(self.targets)))
+        for wire, state in zip(self._wiring, states, strict=True):
+            term, own = wire.part.term, rows[:, wire.columns]
+            if term.family == SCREW_FAMILY:
+                output = cast("Screw", term).errors_at(state, own[:, 0])[:, None]
+            elif term.family == GEOMETRIC_FAMILY:
+                output = term.simulate(np.zeros(len(own)), own, reference[wire.columns]) if geometric else 0.0
+            else:
+                differing = own if column in wire.columns else own[:1]
+                output = np.array([term.step(state, row, reference[wire.columns], 0.0)[1] for row in differing])
+            error_um[:, wire.targets] += output * wire.lever(wire.part.along, rows) if wire.part.along else output
+        return error_um
 
     def line_position(self, target: str) -> str | None:
         """The input along which the target's slope runs; None if it has no slope, or is no line."""
@@ -105,27 +160,24 @@ class Model:
         if (term := self._whole) is not None:
             state, error_um = term.step(states[0], values, reference, dt_s)
             return (state,), Errors(error_um, error_um, np.zeros(len(error_um)))
-        stepped, outputs = [], []
-        error_um, slope = np.zeros(len(self.targets)), np.zeros(len(self.targets))
-        for wire, state in zip(self._wiring, states, strict=True):
+        stepped, screws = list(states), self._screws
+        table = screws.step(stepped, values, reference, dt_s) if screws else np.zeros((3, len(self.targets)))
+        error_um, constant_um, slope = table[0], table[1], table[2]
+        for index, wire in self._stepped_alone:
             part = wire.part
-            state, output = part.term.step(state, values[wire.columns], reference[wire.columns], dt_s)
+            stepped[index], output = part.term.step(states[index], values[wire.columns], reference[wire.columns], dt_s)
             error_um[wire.targets] += output * wire.lever(part.along, values) if part.along else output
-            stepped.append(state)
-            outputs.append(output)
-        if self._lines is None:
-            return tuple(stepped), Errors(error_um, error_um, slope)
-        is_line, references_mm = self._lines
-        constant_um = np.zeros(len(self.targets))
-        for (part, _, targets, *_), output in zip(self._wiring, outputs, strict=True):
-            if part.term.family == GEOMETRIC_FAMILY:
+            if self._lines is None or part.term.family == GEOMETRIC_FAMILY:
                 continue
             if part.along:
-                slope[targets] += output / 1000
-                output = output * (references_mm[targets] - part.along.from_mm) / 1000
-            constant_um[targets] += output
-        line = np.where(is_line, constant_um, error_um), np.where(is_line, slope, 0.0)
-        return tuple(stepped), Errors(error_um, *line)
+                slope[wire.targets] += output / 1000
+                output = output * (self._lines[1][wire.targets] - part.along.from_mm) / 1000
+            constant_um[wire.targets] += output
+        if self._lines is None:
+            constant_um = error_um
+        elif (is_line := self._lines[0]) is not None:
+            constant_um, slope = np.where(is_line, constant_um, error_um), np.where(is_line, slope, 0.0)
+        return tuple(stepped), Errors(error_um, constant_um, slope)
 
     def simulate(self, time_s: Array, values: Array, reference: Array) -> Array:
         """The error in µm for a whole run of finite values, (rows, targets)."""
@@ -156,7 +208,7 @@ class Model:
     def _line(self, target: str) -> Along | None:
         if self.line_obstacle(target):
             return None
-        return next((part.along for part in self._thermal_parts(target) if part.along), None)
+        return next(filter(None, map(_slope_of, self._thermal_parts(target))), None)
 
     @cached_property
     def _wiring(self) -> list[_Wire]:
@@ -171,12 +223,26 @@ class Model:
         return wires
 
     @cached_property
-    def _lines(self) -> tuple[Mask, Array] | None:
-        """Per target, whether it is a line and its reference position; None where no position matters."""
+    def _lines(self) -> tuple[Mask | None, Array] | None:
+        """Per target, whether it is a line (None if all are) and its reference position; None without a position."""
         if not any(item.kind == "position" for item in self.inputs):
             return None
         is_line = np.array([self.line_obstacle(target) is None for target in self.targets])
-        return is_line, np.array([self.line_reference_mm(target) or 0.0 for target in self.targets])
+        references_mm = np.array([self.line_reference_mm(target) or 0.0 for target in self.targets])
+        return None if is_line.all() else is_line, references_mm
+
+    @cached_property
+    def _screws(self) -> "ScrewAxes | None":
+        if not any(map(_is_screw, self.parts)):
+            return None
+        from .screw.axes import ScrewAxes
+
+        return ScrewAxes(self, [index for index, part in enumerate(self.parts) if _is_screw(part)])
+
+    @cached_property
+    def _stepped_alone(self) -> list[tuple[int, _Wire]]:
+        together = self._screws.parts if self._screws else ()
+        return [(index, wire) for index, wire in enumerate(self._wiring) if index not in together]
 
     @cached_property
     def _whole(self) -> Term | None:
@@ -185,3 +251,14 @@ class Model:
             return None
         term = self.parts[0].term
         return term if [item.name for item in term.inputs] == [item.name for item in self.inputs] else None
+
+
+def _is_screw(part: Part) -> bool:
+    return part.term.family == SCREW_FAMILY and part.along is None
+
+
+def _slope_of(part: Part) -> Along | None:
+    if _is_screw(part):
+        settings = cast("Screw", part.term).settings
+        return Along(settings.position, settings.travel_mm[settings.fixed == "high"])
+    return part.along

@@ -37,7 +37,7 @@ def fit_position(
     series = [run for run in series if np.isfinite(run.targets).any()]
     measured = [np.isfinite(run.targets[:, 0]) for run in series]
     at_mm = [run.values[rows][:, columns] for run, rows in zip(series, measured, strict=True)]
-    _require_stops(at_mm, target, positions[0], order)
+    require_stops(at_mm, target, positions[0], order)
     geometry = Geometry([inputs[column] for column in columns], np.vstack(at_mm))
     weight = np.concatenate([np.full(len(at), run.weight) for run, at in zip(series, at_mm, strict=True)])
 
@@ -84,7 +84,7 @@ def fit_position(
     return profile_part(left_by(parts)), *parts
 
 
-def _require_stops(at_mm: Sequence[Array], target: str, slide: str, order: int) -> None:
+def require_stops(at_mm: Sequence[Array], target: str, slide: str, order: int) -> None:
     if not 1 <= order <= MAX_POWER:
         raise ModelError(f"--position-order is {order}. Give 1 to {MAX_POWER}.")
     travel_mm = np.ptp(np.vstack(at_mm)[:, 0]) if at_mm else 0.0

@@ -26,6 +26,9 @@ def command(
     dialect: Annotated[
         Literal["linuxcnc", "fanuc", "siemens"], typer.Option(help="Controls differ in how a dwell is written.")
     ] = "linuxcnc",
+    stretches: Annotated[
+        bool, typer.Option("--stretches", help="With --travel: work a third of it at a time, to calibrate a screw.")
+    ] = False,
 ) -> None:
     """Write the calibration programme as G-code. No axis moves unless --travel is given."""
     from ...calibration.programme import Plan, g_code, speed_range, stages
@@ -37,7 +40,7 @@ def command(
         speeds_rpm = speed_range(min_rpm, max_rpm)
     else:
         raise ValueError("Give either --max-rpm, as in --max-rpm 8000, or each speed with --speed.")
-    plan = Plan(speeds_rpm, hours, seed, _travel_mm(travel or []), max_feed)
+    plan = Plan(speeds_rpm, hours, seed, _travel_mm(travel or []), max_feed, stretches)
     text = g_code(plan, dialect)
     if out is None:
         print(text, end="")

@@ -1,6 +1,7 @@
 """The geometric error: what a slide does wrong when cold, by position (Chen 1996, eq. 2 and 6)."""
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -67,6 +68,29 @@ class Profile(Static):
         for column, (at_mm, errors) in self._tables:
             output += np.interp(values[..., column, None], at_mm, errors)
         return output
+
+    def of_one_position(self) -> Callable[[float], float] | None:
+        """The same on plain floats, ten times as quick; None if it reads several positions."""
+        if len(self.inputs) != 1:
+            return None
+        low, high, from_mm = self._low.item(), self._high.item(), self._from_mm.item()
+        falling = np.bincount(self._powers[:, 0].astype(int), self._coefficients[:, 0], minlength=1)[::-1].tolist()
+        stops_mm, errors = self._tables[0][1].tolist() if self._tables else ([], [])
+
+        def error_at(position_mm: float) -> float:
+            distance_mm = (low if position_mm < low else high if position_mm > high else position_mm) - from_mm
+            error = 0.0
+            for coefficient in falling:
+                error = error * distance_mm + coefficient
+            if not stops_mm:
+                return error
+            above = bisect(stops_mm, position_mm)
+            if not 0 < above < len(stops_mm):
+                return error + errors[-1 if above else 0]
+            share = (stops_mm[above] - position_mm) / (stops_mm[above] - stops_mm[above - 1])
+            return error + errors[above] + share * (errors[above - 1] - errors[above])
+
+        return error_at
 
     def parameters(self) -> dict[str, Any]:
         parameters = {

@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+from collections import Counter
+from itertools import pairwise
 
 import pytest
 from thermcomp.calibration.programme import Plan, g_code, speed_range, stages
@@ -55,6 +57,14 @@ def test_axes_stay_within_their_travel_and_feed_and_end_where_they_began(tmp_pat
             seconds += 60 * sum(abs(a - b) for a, b in zip(at, numbers[:3], strict=True)) / feed
             at = numbers[:3]
     assert seconds == pytest.approx(7200, abs=2)
+
+
+def test_stretches_are_worked_one_at_a_time_and_the_axis_ends_where_it_began(tmp_path):
+    flags = "--hours 4 --speed 3000 --travel Y=-300 --max-feed 5000 --stretches"
+    ends_mm = [numbers[1] for name, numbers in interpreted(tmp_path, *flags.split()) if name == "STRAIGHT_FEED"]
+    strokes = Counter(tuple(sorted(map(round, pair))) for pair in pairwise(ends_mm))
+    worked = {stroke for stroke, count in strokes.items() if count > 20}
+    assert worked == {(-100, 0), (-200, -100), (-300, -200), (-300, 0)} and ends_mm[-1] == 0
 
 
 @pytest.mark.parametrize("hours", [0.5, 3.3, 168])

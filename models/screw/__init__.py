@@ -1,0 +1,1 @@
+"""Ball screws: growth by zones, from where the nut has been."""
