@@ -38,6 +38,7 @@ class Part:
     term: Term
     outputs: tuple[str, ...]  # the target that each of the term's outputs adds to
     along: Along | None = None
+    scale: tuple[float, ...] | None = None  # a factor on each output, which learning writes
 
 
 class Errors(NamedTuple):
@@ -138,6 +139,7 @@ class Model:
             else:
                 differing = own if column in wire.columns else own[:1]
                 output = np.array([term.step(state, row, reference[wire.columns], 0.0)[1] for row in differing])
+            output = output * np.array(wire.part.scale or 1.0)
             error_um[:, wire.targets] += output * wire.lever(wire.part.along, rows) if wire.part.along else output
         return error_um
 
@@ -166,6 +168,7 @@ class Model:
         for index, wire in self._stepped_alone:
             part = wire.part
             stepped[index], output = part.term.step(states[index], values[wire.columns], reference[wire.columns], dt_s)
+            output = output * part.scale if part.scale else output
             error_um[wire.targets] += output * wire.lever(part.along, values) if part.along else output
             if self._lines is None or part.term.family == GEOMETRIC_FAMILY:
                 continue
@@ -185,6 +188,7 @@ class Model:
         for wire in self._wiring:
             part = wire.part
             output = part.term.simulate(time_s, values[:, wire.columns], reference[wire.columns])
+            output = output * part.scale if part.scale else output
             error_um[:, wire.targets] += output * wire.lever(part.along, values) if part.along else output
         return error_um
 
@@ -199,6 +203,10 @@ class Model:
                 f"{len(part.outputs)} outputs are named, but the parameters give {part.term.output_count}. "
                 "Name one target for each."
             )
+        if part.scale and len(part.scale) != len(part.outputs):
+            raise ModelError(f"scale has {len(part.scale)} numbers. Give {len(part.outputs)}, one for each output.")
+        if part.term.family == SCREW_FAMILY and (part.scale or part.along):
+            raise ModelError('a screw takes neither "scale" nor "along". Remove it, and change growth_um.')
         if part.along and named_inputs([part.along.position], self.inputs)[0].kind != "position":
             raise ModelError(f'along: {part.along.position!r} is not an input of the kind "position".')
 
@@ -250,11 +258,12 @@ class Model:
         if len(self.parts) != 1 or self._lines is not None or self.parts[0].outputs != self.targets:
             return None
         term = self.parts[0].term
-        return term if [item.name for item in term.inputs] == [item.name for item in self.inputs] else None
+        same_inputs = [item.name for item in term.inputs] == [item.name for item in self.inputs]
+        return term if same_inputs and not self.parts[0].scale else None
 
 
 def _is_screw(part: Part) -> bool:
-    return part.term.family == SCREW_FAMILY and part.along is None
+    return part.term.family == SCREW_FAMILY
 
 
 def _slope_of(part: Part) -> Along | None:

@@ -30,7 +30,9 @@ class ScrewAxes:
         self.parts = set(indices)
         self._profiles = []
         for index, part in enumerate(model.parts):
-            if isinstance(part.term, Profile) and not part.along and (error_at := part.term.of_one_position()):
+            if part.along or part.scale or not isinstance(part.term, Profile):
+                continue
+            if error_at := part.term.of_one_position():
                 self._profiles.append((error_at, column[part.term.inputs[0].name], model.targets.index(*part.outputs)))
                 self.parts.add(index)
 

@@ -61,6 +61,7 @@ def test_fit_picks_the_screw_by_itself_with_no_sensor_and_gives_it_a_band():
     assert np.mean(left_um <= predicted.band_um[:, 0]) > 0.7 and predicted.band_um.mean() < 4
 
 
+@pytest.mark.slow
 def test_the_screw_family_asks_for_a_position():
     with pytest.raises(ModelError, match="--position"):
         fit([run_of(1)], ["dy_um"], family="screw")
