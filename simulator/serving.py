@@ -41,6 +41,7 @@ async def serve(
     calibrate: bool = False,
     status: str | None = None,
     force: bool = False,
+    library: Path | None = None,
     tell: Callable[[str], None] = print,
 ) -> None:
     """Runs to the machine's end, or until Ctrl-C. With no `model`, the site file has every sensor and gauge.
@@ -52,7 +53,9 @@ async def serve(
             tell(f"Calibrating the mill for {model_path}; --model gives your own.")
             save_model(fit_mill(), model_path)
         host = LOOPBACK if simulation.host in LOCAL_HOSTS else simulation.host
-        site = site_for(simulation, site_path, model, model_path, cycle_s=cycle_s, host=host, status=status)
+        site = site_for(
+            simulation, site_path, model, model_path, cycle_s=cycle_s, host=host, status=status, library=library
+        )
         site_from_dict(site, site_path.parent, "the site file for these options")
         written = _write_beside_edits(site_path, site, force, tell)
         where = f"{simulation.protocol} on {simulation.host}:{simulation.ports['plc']}"

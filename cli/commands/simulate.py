@@ -21,7 +21,10 @@ _OWN_MODEL = "simulated-model.json"
 def command(
     scenario: Annotated[
         str | None,
-        typer.Option(metavar="NAME|FILE", help="shift (the default), day, calibration, faults, or a TOML file."),
+        typer.Option(
+            metavar="NAME|FILE",
+            help="shift (the default), day, calibration, faults, production, screws, or a TOML file.",
+        ),
     ] = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="RUN", help="Serve this recorded run instead of the mill.")
@@ -36,7 +39,7 @@ def command(
     ] = None,
     site: Annotated[Path, typer.Option(metavar="FILE", help="The site file to write.")] = Path("site.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace a site file that was edited.")] = False,
-    protocol: Annotated[Literal["modbus", "opcua", "s7"], typer.Option(help="What it speaks.")] = "modbus",
+    protocol: Annotated[Literal["modbus", "opcua", "s7", "focas"], typer.Option(help="What it speaks.")] = "modbus",
     host: Annotated[str, typer.Option(help="Where it listens; 0.0.0.0 in a container.")] = "127.0.0.1",
     port: Annotated[
         int, typer.Option(min=0, max=65533, help="The clock takes the next port. 0 picks free ones.")
@@ -60,6 +63,9 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Save each cycle's error and received offsets.")
     ] = None,
+    library: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="FANUC's FOCAS library, for --protocol focas.")
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -71,6 +77,7 @@ def command(
     from ...simulator import SimulatedMill, load_scenario
     from ...simulator.servers.replay import ReplayedRun
     from ...simulator.servers.simulation import Simulation
+    from ...simulator.servers.site_writer import checked_library
     from ...simulator.serving import LOCAL_HOSTS, model_of_mill, serve
 
     if speed is not None and not speed > 0:
@@ -79,6 +86,10 @@ def command(
         raise ValueError("--replay serves the run as it is. Drop --scenario, --seed, --duration and --forever.")
     if forever and (out or duration):
         raise ValueError("--forever has no end and keeps no record. Drop it, or --out and --duration.")
+    if protocol == "focas":
+        checked_library(library)
+    elif library:
+        raise ValueError("--library is for --protocol focas. Drop it, or add that.")
     speed = math.inf if fast and speed is None else speed
     if speed is not None and host not in LOCAL_HOSTS:
         raise ValueError("a daemon takes accelerated time only over 127.0.0.1. Drop --host, or run in real time.")
@@ -105,8 +116,8 @@ def command(
     tick_s = min(cycle_s, _REAL_CYCLE_S)
     simulation = Simulation(machine, protocol, host=host, port=port, speed=speed, tick_s=tick_s, forever=forever)
     own = not (model or replay)  # The mill's own site file keeps its gauges, so that `record` can use it.
-    settings = {"cycle_s": cycle_s, "calibrate": own, "status": status, "force": force, "tell": tell}
-    asyncio.run(serve(simulation, site, None if own else fitted, model_path, **settings))
+    settings = {"cycle_s": cycle_s, "calibrate": own, "status": status, "force": force, "library": library}
+    asyncio.run(serve(simulation, site, None if own else fitted, model_path, tell=tell, **settings))
     trace = simulation.trace()
     if len(trace.time_s):
         title = f"{machine.title}: error in µm over {trace.time_s[-1] / 3600:.2f} h"

@@ -31,12 +31,21 @@ def site_for(
     cycle_s: float,
     host: str = LOOPBACK,
     status: str | None = None,
+    library: Path | None = None,
 ) -> Table:
     """The site file to be written at `path`, for a simulation that is listening."""
     machine = simulation.machine
     assert isinstance(machine, SimulatedMill | ReplayedRun)
-    ports, protocol, clock = simulation.ports, simulation.protocol, simulation.clock_port
-    site = site_document(machine, model, cycle_s=cycle_s, ports=ports, protocol=protocol, host=host, clock_port=clock)
+    site = site_document(
+        machine,
+        model,
+        cycle_s=cycle_s,
+        ports=simulation.ports,
+        protocol=simulation.protocol,
+        host=host,
+        clock_port=simulation.clock_port,
+        library=library,
+    )
     return site | {
         "model": Path(os.path.relpath(model_path.resolve(), path.resolve().parent)).as_posix(),
         # Each simulation is a new machine, to which the last one's reference means nothing.
@@ -74,6 +83,7 @@ async def compensate(
     speed: float = math.inf,
     status: str | None = None,
     forever: bool = False,
+    library: Path | None = None,
 ) -> Trace:
     """Serves the machine on free ports and runs a daemon to its end. Raises OSError if the daemon fails.
 
@@ -83,7 +93,8 @@ async def compensate(
     save_model(model, model_path)
     log_path.unlink(missing_ok=True)
     async with Simulation(machine, protocol, speed=speed, forever=forever) as simulation:
-        write_site(site_path, site_for(simulation, site_path, model, model_path, cycle_s=cycle_s, status=status))
+        site = site_for(simulation, site_path, model, model_path, cycle_s=cycle_s, status=status, library=library)
+        write_site(site_path, site)
         async with daemon_process(site_path, log_path) as daemon:
             exit_status = await daemon.wait()
     if exit_status or not (machine.finished or forever):

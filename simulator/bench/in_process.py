@@ -3,12 +3,10 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...adapters import Reading
 from ...config import SiteError, site_from_dict
@@ -16,37 +14,16 @@ from ...config.model_match import model_problems
 from ...daemon import Command, Compensator, Event, Wiring, rules_for
 from ...daemon.storage.state_format import after_reload, after_restart, state_from_dict, state_to_dict
 from ...models import Model
-from ..machine.network import Array
 from ..machine.scenario import Scenario
 from ..machine.simulated_mill import SimulatedMill
 from ..servers.register_map import RegisterMap
 from ..servers.site_writer import Table, site_document
-from ..servers.trace import Trace, Tracer
+from ..servers.trace import Tracer
+from .result import BenchResult
 from .scenario_file import load_scenario
 
 _NO_ANSWER = "no answer"
 _PORTS = {"plc": 5020, "module": 5022}  # for the site file alone: nothing listens
-
-
-@dataclass(frozen=True, eq=False)
-class BenchResult(Trace):
-    written_um: Mapping[str, Array]  # what the daemon sent in that cycle; NaN if nothing
-    modes: NDArray[np.str_]  # the daemon's, or "stopped"
-    latched: NDArray[np.bool_]  # the controller has lost the heartbeat or the valid flag
-    events: tuple[tuple[float, Event], ...]
-    probe_times_s: tuple[float, ...]
-
-    def times_of(self, code: str, subject: str | None = None, *, cleared: bool = False) -> list[float]:
-        """When an entry of the fault table was raised, or cleared."""
-        return [
-            time_s
-            for time_s, event in self.events
-            if event.code == code and event.cleared == cleared and subject in (None, event.subject)
-        ]
-
-    def between(self, from_s: float, to_s: float = math.inf) -> NDArray[np.bool_]:
-        """Selects the rows from one time up to, but without, another."""
-        return (self.time_s >= from_s) & (self.time_s < to_s)
 
 
 class Bench:
@@ -86,6 +63,7 @@ class Bench:
         self._written_um: dict[str, list[float]] = {axis: [] for axis in self.machine.cancels}
         self._modes: list[str] = []
         self._latched: list[bool] = []
+        self._ready: list[bool] = []
         self._events: list[tuple[float, Event]] = []
 
     def run(self, for_s: float | None = None) -> BenchResult:
@@ -95,7 +73,18 @@ class Bench:
 
     def advance(self, for_s: float) -> None:
         for _ in range(self._cycles(for_s)):
-            self._cycle()
+            self.cycle()
+
+    def cycle(self, next_in_s: float | None = None, *, running: bool = True) -> None:
+        """One cycle, with or without a daemon. A later next one gets through an idle night quickly."""
+        mode, written_um = self._step() if running else ("stopped", {})
+        self._tracer.note()
+        for axis, written in self._written_um.items():
+            written.append(written_um.get(axis, math.nan))
+        self._modes.append(mode)
+        self._latched.append(self.machine.controller.latched)
+        self._ready.append(self.machine.controller.ready)
+        self.machine.advance(next_in_s or self.site.cycle_s)
 
     def restart(self, off_s: float = 0.0, *, gap_known: bool = True, state_lost: bool = False) -> None:
         """Kills the daemon, lets the machine work on, and starts a new one from the state's saved form."""
@@ -111,7 +100,7 @@ class Bench:
     def stall(self, for_s: float) -> None:
         """The daemon's next cycle comes this much late."""
         for _ in range(self._cycles(for_s)):
-            self._finish_cycle("stopped", {})
+            self.cycle(running=False)
 
     def reload(self, model: Model) -> None:
         old, self._compensator = self._compensator, self._compensator_for(model)
@@ -127,6 +116,7 @@ class Bench:
             written_um={axis: np.array(written) for axis, written in self._written_um.items()},
             modes=np.array(self._modes),
             latched=np.array(self._latched),
+            ready=np.array(self._ready),
             events=tuple(self._events),
             probe_times_s=tuple(self.machine.probe.times_s),
         )
@@ -139,7 +129,8 @@ class Bench:
     def _cycles(self, for_s: float) -> int:
         return math.ceil(for_s / self.site.cycle_s - 1e-9)
 
-    def _cycle(self) -> None:
+    def _step(self) -> tuple[str, Mapping[str, float]]:
+        """Reads, steps and writes. Gives the daemon's state and the offsets that it sent."""
         machine = self.machine
         links = {name: machine.link(name) for name in self.site.devices}
         answering = {
@@ -159,15 +150,7 @@ class Bench:
                 self._failed |= dict.fromkeys(values, _NO_ANSWER)
             if links[device].state in ("up", "late"):  # a late device acts on a write that it never confirms
                 machine.write({self._writes[key]: round(value) for key, value in values.items()})
-        self._finish_cycle(outputs.mode, outputs.offsets_um if outputs.write else {})
-
-    def _finish_cycle(self, mode: str, written_um: Mapping[str, float]) -> None:
-        self._tracer.note()
-        for axis, written in self._written_um.items():
-            written.append(written_um.get(axis, math.nan))
-        self._modes.append(mode)
-        self._latched.append(self.machine.controller.latched)
-        self.machine.advance(self.site.cycle_s)
+        return outputs.mode, outputs.offsets_um if outputs.write else {}
 
 
 def _merged(table: Table, changes: Mapping[str, Any]) -> Table:

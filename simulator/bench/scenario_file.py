@@ -22,6 +22,7 @@ class ScenarioError(SiteError):
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
+    """A built-in scenario by its name, or a TOML file. Raises ScenarioError with every problem in it."""
     path = _FOLDER / f"{name_or_path}.toml" if name_or_path in BUILT_IN else Path(name_or_path)
     if not path.is_file():
         hint = suggestion(str(name_or_path), BUILT_IN)
@@ -51,7 +52,9 @@ class _ScenarioWording(TomlWording):
         return f"{location[0]} {location[1] + 1}: {super().place(location[2:])}".removesuffix(": ")
 
     def unknown(self, place: str, key: str, known: Iterable[str]) -> str:
-        return re.sub(r"(Did you mean (?:lasts|at|every|random_every))_s", r"\1", super().unknown(place, key, known))
+        return re.sub(
+            r"(Did you mean (?:lasts|at|every|random_every|step))_s", r"\1", super().unknown(place, key, known)
+        )
 
     def missing(self, place: str, hint: str) -> str:
         if place.endswith("_s"):

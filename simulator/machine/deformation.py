@@ -11,7 +11,9 @@ from .structure import AXES, NETWORK, SCREW_SEGMENTS, TRAVEL_MM, screw
 
 TOOL_LENGTH_MM = 100.0
 
-_IRON, _STEEL = 10.5, 11.7  # µm/(m K)
+STEEL_UM_PER_M_K = 11.7
+
+_IRON, _STEEL = 10.5, STEEL_UM_PER_M_K
 _OVERHANG_M, _COLUMN_DEPTH_M, _HEAD_HEIGHT_M, _BED_HEIGHT_M = 0.5, 0.55, 0.45, 0.5
 _SEGMENT_STARTS = np.arange(SCREW_SEGMENTS) / SCREW_SEGMENTS
 
@@ -30,8 +32,10 @@ _HEAD_CURVE = _IRON * 0.15 * (_MOTOR - _mean("head_front")) / _HEAD_HEIGHT_M
 _SCREWS = [np.array([_mean(name) for name in screw(axis)]) for axis in AXES]
 
 
-def sensitivity_um_per_k(position_mm: ArrayLike, tool_length_mm: float = TOOL_LENGTH_MM) -> Array:
-    """The error on X, Y and Z at a position, per kelvin of each mass: (3, masses)."""
+def sensitivity_um_per_k(
+    position_mm: ArrayLike, tool_length_mm: float = TOOL_LENGTH_MM, *, screws: bool = True
+) -> Array:
+    """The error on X, Y and Z at a position, per kelvin of each mass: (3, masses). With or without `screws`."""
     position = np.asarray(position_mm, dtype=float)
     x_m, y_m, z_m = position / 1000
     tool_m = tool_length_mm / 1000
@@ -40,6 +44,8 @@ def sensitivity_um_per_k(position_mm: ArrayLike, tool_length_mm: float = TOOL_LE
     reach_m = 0.75 - y_m  # the table from the column, along the bed
     growth = [
         _STEEL * travel / 1000 * np.clip(at / travel - _SEGMENT_STARTS, 0, 1 / SCREW_SEGMENTS) @ segments
+        if screws
+        else 0.0
         for at, travel, segments in zip(position, TRAVEL_MM, _SCREWS, strict=True)
     ]
     # The motor sits to one side of the head, which is all that breaks the symmetry in X.

@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from .network import Array
+from .structure import AXES
 
 CONTROLLER, MODULE = "plc", "module"  # device names
 WIRE_BREAK = 32767  # what an int16 temperature reads with no sensor
@@ -38,6 +41,30 @@ class Signal:
 
 
 _RANGES = {"int16": (-(2**15), 2**15 - 1), "uint16": (0, 2**16 - 1), "int32": (-(2**31), 2**31 - 1)}
+
+
+LOADS = (
+    Signal("spindle_speed", "uint16", 1.0, "rpm"),
+    Signal("spindle_power", "int16", 0.01, "kW"),
+    *(Signal(f"{axis}_feed", "uint16", 1.0, "mm/min") for axis in AXES),
+)
+POSITIONS = tuple(Signal(f"{axis}_mm", "int32", 0.001, "mm") for axis in AXES)
+GAUGES = tuple(Signal(f"d{axis}_um", "int16", 0.1, "um") for axis in AXES)
+COOLANT = Signal("coolant", "uint16")
+
+
+class Converter:
+    """`to_raw` for a row of integer signals at once, which a simulated year needs for its speed."""
+
+    def __init__(self, signals: Sequence[Signal]) -> None:
+        self._names = [signal.name for signal in signals]
+        self._scales = np.array([signal.scale for signal in signals])
+        self._low, self._high = np.array([_RANGES[signal.type] for signal in signals], dtype=float).T
+
+    def to_raw(self, values: Sequence[float]) -> dict[str, float]:
+        counts = np.rint(np.minimum(np.maximum(values / self._scales, self._low), self._high))
+        counts[np.isnan(counts)] = WIRE_BREAK
+        return dict(zip(self._names, counts.astype(np.int64).tolist(), strict=True))
 
 
 class Link(NamedTuple):

@@ -15,6 +15,10 @@ SCREW_SEGMENTS = 5
 TOP_SPEED_RPM = 12_000.0
 TOP_FEED_MM_MIN = 30_000.0
 LONGEST_STEP_S = 10.0  # the quickest mass, a spinning tool, has a time constant of three minutes
+# A screw of 40 mm steel.
+SCREW_KJ_PER_K_M, SCREW_AIR_W_PER_K_M, SCREW_CONDUCTION_W_M_PER_K = 4.6, 1.5, 0.06
+SCREW_TO_SUPPORT_W_PER_K = 0.4
+SCREW_SHARE = 0.55  # of the nut's friction
 
 # Each sensor and the mass it is fixed to. Nothing sees the shaft, the tool or the screws themselves.
 MOUNTS = {
@@ -41,6 +45,8 @@ class Load(NamedTuple):
     cutting_kw: float = 0.0
     feed_mm_min: tuple[float, float, float] = (0.0, 0.0, 0.0)
     stroke: tuple[float, float] = (0.0, 1.0)
+    coolant: bool = False
+    at_mm: tuple[float, float, float] | None = None  # where the axes without a feed stand
 
     @property
     def spindle_power_kw(self) -> float:
@@ -51,6 +57,17 @@ class Load(NamedTuple):
 def screw(axis: str) -> list[str]:
     """The masses of a ball screw, from its held end."""
     return [f"{axis}_screw_{segment}" for segment in range(SCREW_SEGMENTS)]
+
+
+def friction_w(feed_mm_min: float) -> float:
+    """In a nut: from its preload, and from its grease."""
+    feed = feed_mm_min / TOP_FEED_MM_MIN
+    return 30 * feed + 14 * feed**1.6
+
+
+def screw_draught_w_per_k(feed_mm_min: float) -> float:
+    """What each fifth of a screw loses to the air by turning."""
+    return 0.25 * (feed_mm_min / TOP_FEED_MM_MIN) ** 0.7
 
 
 def _build_network() -> Network:
@@ -90,11 +107,11 @@ def _build_network() -> Network:
     for axis, travel_mm in zip(AXES, TRAVEL_MM, strict=True):
         slide, housing = carried[axis]
         length_m = travel_mm / 1000 / SCREW_SEGMENTS
-        masses |= {name: Mass(4.6 * length_m, 1.5 * length_m) for name in screw(axis)}  # 40 mm steel
+        masses |= {name: Mass(SCREW_KJ_PER_K_M * length_m, SCREW_AIR_W_PER_K_M * length_m) for name in screw(axis)}
         masses |= {f"{axis}_nut": Mass(1.6, 0.4), f"{axis}_support": Mass(3, 0.8)}
-        joints |= dict.fromkeys(pairwise(screw(axis)), 0.06 / length_m)
+        joints |= dict.fromkeys(pairwise(screw(axis)), SCREW_CONDUCTION_W_M_PER_K / length_m)
         joints |= {(f"{axis}_nut", slide): 0.8, (f"{axis}_support", housing): 1.5}
-        joints[f"{axis}_support", screw(axis)[0]] = 0.4
+        joints[f"{axis}_support", screw(axis)[0]] = SCREW_TO_SUPPORT_W_PER_K
     return Network(masses, joints)
 
 
@@ -123,12 +140,11 @@ def _drive(load: Load) -> _Drive:
     edges = np.linspace(0, 1, SCREW_SEGMENTS + 1)
     visited = np.diff(np.clip(edges, *load.stroke)) / (load.stroke[1] - load.stroke[0])
     for axis, feed_mm_min in zip(AXES, load.feed_mm_min, strict=True):
-        feed = feed_mm_min / TOP_FEED_MM_MIN
-        friction_w = 30 * feed + 14 * feed**1.6  # preload, and grease
-        heat_w |= {f"{axis}_nut": 0.45 * friction_w, f"{axis}_support": 0.4 * friction_w}
+        rubbed_w = friction_w(feed_mm_min)
+        heat_w |= {f"{axis}_nut": 0.45 * rubbed_w, f"{axis}_support": 0.4 * rubbed_w}
         for name, share in zip(screw(axis), visited, strict=True):
-            heat_w[name] = 0.55 * friction_w * share
-            draught[name] = 0.25 * feed**0.7
+            heat_w[name] = SCREW_SHARE * rubbed_w * share
+            draught[name] = screw_draught_w_per_k(feed_mm_min)
     # Palmgren: one torque from the bearing's load, another that goes with (viscosity × speed)^(2/3).
     return _Drive(
         NETWORK.vector(heat_w) + _BEARINGS * (35 * speed + 0.003 * cutting_w),
@@ -138,8 +154,8 @@ def _drive(load: Load) -> _Drive:
 
 
 def heat_up(now_c: Array, load: Load, air_c: float, dt_s: float) -> Array:
-    """The temperature of every mass after `dt_s`, which is at most LONGEST_STEP_S."""
+    """The temperature of every mass after `dt_s`, which is well below the quickest time constant."""
     drive = _drive(load)
-    viscosity = math.exp(-0.025 * (now_c[NETWORK.index["front_bearing"]] - 20))
+    viscosity = math.exp(-0.025 * (now_c.item(NETWORK.index["front_bearing"]) - 20))
     heat_w = drive.heat_w + drive.viscous_heat_w * viscosity ** (2 / 3)
     return NETWORK.step(now_c, heat_w, drive.air_w_per_k, air_c, dt_s)

@@ -24,6 +24,8 @@ class TouchProbe:
         self._random = np.random.default_rng([seed, 2])
         self._last_s = 0.0
         self._requested = False
+        self._count = 0
+        self._result: tuple[float, Sequence[float]] | None = None  # when the macro will report it, and what
         self.times_s: list[float] = []
         self.registers: dict[str, float] = {signal.name: 0 for signal in SIGNALS}
 
@@ -37,10 +39,25 @@ class TouchProbe:
 
     def measure(self, left_um: Array, faults: Sequence[Fault], time_s: float) -> None:
         measured_um = left_um + self._random.normal(0, self._settings.noise_um, len(AXES))
+        report_s = time_s
         for fault in faults:
             if fault.kind == "chip":
                 measured_um[AXES.index(fault.subject)] += fault.size
+            elif fault.kind == "probe-late":
+                report_s = time_s + fault.size
+        sign = -1 if any(fault.kind == "probe-sign" for fault in faults) else 1
         self.times_s.append(time_s)
-        self._last_s = time_s
-        counted = (*measured_um, (len(self.times_s) - 1) % LAST_COUNT + 1)
-        self.registers = {s.name: s.to_raw(value) for s, value in zip(SIGNALS, counted, strict=True)}
+        self._last_s, self._result = time_s, (report_s, (sign * measured_um).tolist())
+        self.report(time_s)
+
+    def report(self, time_s: float) -> None:
+        """Puts a measurement in the registers once its macro has ended."""
+        if self._result and self._result[0] <= time_s:
+            self._count = self._count % LAST_COUNT + 1
+            counted, self._result = (*self._result[1], self._count), None
+            self.registers = {s.name: s.to_raw(value) for s, value in zip(SIGNALS, counted, strict=True)}
+
+    def lose_power(self, keeps_counts: bool) -> None:
+        self._result = None
+        if not keeps_counts:
+            self._count, self.registers = 0, dict.fromkeys(self.registers, 0)

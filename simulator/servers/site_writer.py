@@ -36,8 +36,12 @@ def site_document(
     protocol: str = "modbus",
     host: str = LOOPBACK,
     clock_port: int | None = None,
+    library: Path | None = None,
 ) -> Table:
-    """Everything but paths and the status page. With no model, it has every input and axis, as `record` needs."""
+    """Everything but paths and the status page. With no model, it has every input and axis, as `record` needs.
+
+    `library` is FANUC's, for the protocol "focas".
+    """
     registers = RegisterMap(machine.signals)
 
     def place(name: str) -> Table:
@@ -46,7 +50,9 @@ def site_document(
         return {"device": signal.device, "address": registers.address(name, protocol), "type": signal.type} | scaling
 
     site: Table = {"version": 1, "name": "replay", "cycle_s": cycle_s}
-    site["devices"] = {name: _device(protocol, host, port) | {"timeout_s": _TIMEOUT_S} for name, port in ports.items()}
+    site["devices"] = {
+        name: _device(protocol, host, port, library) | {"timeout_s": _TIMEOUT_S} for name, port in ports.items()
+    }
     site["inputs"] = {signal.name: place(signal.name) | _checks(signal) for signal in _inputs(machine, model)}
     limit_um = LIMIT_UM
     if isinstance(machine, ReplayedRun):
@@ -54,7 +60,7 @@ def site_document(
     site["axes"] = {
         axis: {"cancels": target}
         | place(f"offset_{axis}")
-        | {"limit_um": limit_um, "max_rate_um_per_s": _RATE_UM_PER_S}
+        | {"sign": 1, "limit_um": limit_um, "max_rate_um_per_s": _RATE_UM_PER_S}
         | {"readback": place(f"applied_{axis}"), "enable": place("enabled")}
         for axis, target in machine.cancels.items()
         if model is None or find_name(target, model.targets)
@@ -77,11 +83,22 @@ def site_document(
     return site
 
 
-def _device(protocol: str, host: str, port: int) -> Table:
+def checked_library(library: Path | None) -> Path:
+    """The whole path of FANUC's library, which only the user can supply."""
+    if library is None or not library.is_file():
+        found = f"{library} is no file. " if library else ""
+        example = "/opt/fanuc/libfwlib32.so"
+        raise ValueError(f"{found}--protocol focas needs FANUC's library. Give --library, such as {example}.")
+    return library.resolve()
+
+
+def _device(protocol: str, host: str, port: int, library: Path | None) -> Table:
     if protocol == "opcua":
         return {"protocol": "opcua", "url": f"opc.tcp://{host_and_port(host, port)}", "security": "none"}
     if protocol == "modbus":
         return {"protocol": "modbus-tcp", "host": host, "port": port, "max_gap": 32}
+    if protocol == "focas":
+        return {"protocol": "focas", "host": host, "port": port, "library": str(checked_library(library))}
     return {"protocol": protocol, "host": host, "port": port}
 
 

@@ -54,7 +54,8 @@ class Tracer:
 
     def note(self) -> None:
         self._numbers.append(self._machine.time_s)
-        self._numbers.extend(np.concatenate(self._machine.truth()).tolist())
+        for part in self._machine.truth():
+            self._numbers.extend(part.tolist())
 
     def trace(self) -> Trace:
         axes = list(self._machine.cancels)

@@ -105,6 +105,7 @@ def test_a_site_file_is_replaced_only_while_unedited_or_by_force(folder):
     ("arguments", "told"),
     [
         (["--scenario", "night"], "neither a file nor a built-in"),
+        (["--protocol", "focas", "--library", "absent.so"], "needs FANUC's library"),
         (["--speed", "0"], "above zero"),
         (["--replay", "absent.csv"], "absent.csv"),
         (["--replay", "log.csv", "--seed", "1"], "Drop --scenario"),

@@ -93,7 +93,7 @@ async def test_mbpoll_reads_temperatures_and_is_refused_what_does_not_exist():
             return await asyncio.to_thread(subprocess.run, [*command, "127.0.0.1"], capture_output=True, text=True)
 
         assert (await mbpoll("-t", "3", "-r", "0", "-c", "13")).stdout.count("\t200") == 13
-        for table, first in (("3", "60"), ("4", "0"), ("4", "117"), ("0", "0")):
+        for table, first in (("3", "60"), ("4", "0"), ("4", "118"), ("0", "0")):
             assert "Illegal data address" in (await mbpoll("-t", table, "-r", first, "-c", "2")).stderr
 
 
