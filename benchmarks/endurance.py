@@ -1,8 +1,9 @@
-"""Does the daemon keep its limits, its reference and its state? All on the simulated mill.
+"""Does the daemon stay right through a year of shop life? All on the simulated mill.
 
-    python benchmarks/endurance.py [--days 30] [--faults 1000] [--kills 100] [--seed 0]
+    python benchmarks/endurance.py [--days 365] [--faults 10000] [--kills 100] [--seed 0] [--explain 10]
 
-Limit and rate are checked by the simulated controller, on what it applies. Exits 1 if a promise is broken.
+The year runs twice on the bench, with faults and without. Then the real process is killed again and again.
+Limit, rate and error are those that the simulated machine sees. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -11,31 +12,25 @@ import json
 import math
 import sys
 import tempfile
-from collections import Counter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from endurance_plan import KINDS, LOADS, SENSORS, WORK, Plan, plan_year
+from endurance_year import SERIOUS_UM, WORST_UM, excess_um, explain, live
+from thermcomp.calibration import fit
 from thermcomp.config import Site, load_site
-from thermcomp.daemon import Command
 from thermcomp.models import Model, load_model, save_model
-from thermcomp.simulator import Bench, Scenario, SimulatedMill, fit_mill
+from thermcomp.simulator import TARGETS, Scenario, SimulatedMill, calibration_runs
 from thermcomp.simulator.bench.closed_loop import daemon_process, site_for
-from thermcomp.simulator.machine.scenario import FAULT_KINDS
-from thermcomp.simulator.machine.structure import AXES, SENSORS
 from thermcomp.simulator.servers.simulation import Simulation
 from thermcomp.simulator.servers.site_writer import write_site
 
-DAY_S, CYCLE_S = 86_400.0, 10.0
+KILLS_CYCLE_S = 10.0
 # Tight enough that the mill's drift presses on both. A change by the controller that is within the
 # read-back tolerance goes unseen and adds to the next step, so that is set below one count.
 LIMITS = {"limit_um": 60.0, "max_rate_um_per_s": 0.1, "readback_tolerance_um": 0.05}
-WORK = {"random_every": "20min", "spindle_rpm": 12000, "cutting_kw": 4.5, "feed_mm_min": 18000}
-TWO_SHIFTS = [{"lasts": "10min"}, {"lasts": "950min", **WORK}, {"lasts": "8h"}]
-DAEMON_FAULTS = ("restart", "restart with the clock lost", "stall")
-OPERATOR_EVERY_S = 1800.0  # how soon somebody clears an alarm that has stopped an axis
-_SUBJECTS = {"sensor": SENSORS, "axis": AXES, "device": ("plc", "module")}
-_SIZES = {"by_k": 12, "k_per_h": 6, "offset_um": 100, "by_um": 300}
+UNSEEN_UM = 2.0  # in the year: the coarsest read-back
 
 
 class Check(NamedTuple):
@@ -44,61 +39,39 @@ class Check(NamedTuple):
     most: float = math.inf
 
 
-def limit_checks(mill: SimulatedMill, site: Site) -> list[Check]:
+def limit_checks(mill: SimulatedMill, site: Site, unseen_um: float = 0.0) -> list[Check]:
     axis = site.axes["z"]
+    step_um = axis.max_rate_um_per_s * site.cycle_s + unseen_um
     return [
         Check("largest offset, um", mill.controller.largest_offset_um, axis.limit_um),
-        Check("largest step in a cycle, um", mill.controller.largest_step_um, axis.max_rate_um_per_s * site.cycle_s),
+        Check("largest step in a cycle, um", mill.controller.largest_step_um, step_um),
     ]
 
 
-def random_fault(kind: str, at_s: float, lasts_s: float, random: np.random.Generator) -> list[dict[str, Any]]:
-    subject, size_key, _, momentary = FAULT_KINDS[kind]
-    fault: dict[str, Any] = {"kind": kind, "at_s": at_s} | ({} if momentary else {"lasts_s": lasts_s})
-    if subject:
-        fault[subject] = str(random.choice(_SUBJECTS[subject]))
-    if size_key in _SIZES and kind != "spike":
-        fault[size_key] = random.uniform(-1, 1) * _SIZES[size_key]
-    if abs(fault.get("offset_um", 0)) > LIMITS["limit_um"]:  # only the operator can bring that back
-        return [fault, {"kind": "drop", "axis": fault["axis"], "at_s": at_s + lasts_s + CYCLE_S}]
-    return [fault]
+def shop_model() -> Model:
+    """Four sensors, and the loads that a controller knows anyway."""
+    return fit(calibration_runs(), list(TARGETS), inputs=[*SENSORS, *LOADS], family="transfer").model
 
 
-def endure_faults(model: Model, days: float, count: int, seed: int) -> list[Check]:
-    random = np.random.default_rng(seed)
-    faults, interruptions = [], []
-    for at_s in np.sort(random.uniform(600, days * DAY_S, count)).tolist():
-        kind = str(random.choice([*FAULT_KINDS, *DAEMON_FAULTS]))
-        lasts_s = math.exp(random.uniform(math.log(CYCLE_S), math.log(3600)))
-        if kind in DAEMON_FAULTS:
-            interruptions.append((at_s, kind, lasts_s))
-        else:
-            faults += random_fault(kind, at_s, lasts_s, random)
-    rounds = [(at_s, "operator", 0.0) for at_s in np.arange(600, days * DAY_S, OPERATOR_EVERY_S).tolist()]
-    keys = {"seed": seed, "lasts_s": days * DAY_S, "duty": TWO_SHIFTS, "faults": faults}
-    scenario = Scenario.model_validate(keys | {"sensors": {"own_device": True}, "probe": {"every": "2h"}})
-    bench = Bench(model, scenario, cycle_s=CYCLE_S, site={"axes": dict.fromkeys(AXES, LIMITS)})
-
-    references = set()
-    for at_s, kind, lasts_s in sorted(interruptions + rounds):
-        bench.advance(at_s - bench.machine.time_s)
-        references.add(bench.state.estimator and bench.state.estimator.reference.tobytes())
-        if kind == "stall":
-            bench.stall(lasts_s)
-        elif kind != "operator":
-            bench.restart(lasts_s, gap_known=kind == "restart")
-        elif any(channel.lock for channel in bench.state.channels):
-            bench.command(Command("clear"))
-    result = bench.run()
-
-    before_um, after_um = (np.abs(list(um.values())).max(axis=0) for um in (result.error_um, result.left_um))
+def endure_year(model: Model, plan: Plan, cycle_s: float, explained: int) -> list[Check]:
+    twin, life = (live(model, plan, cycle_s, with_faults) for with_faults in (False, True))
+    if explained:
+        print(*explain(plan, life, twin, explained), sep="\n")
+    excess = excess_um(life, twin)
     return [
-        *limit_checks(bench.machine, bench.site),
-        Check("references lost", max(len(references), len(result.times_of("reference_taken"))) - 1, 0),
-        Check("restarts", sum(kind != "stall" for _, kind, _ in interruptions)),
-        *(Check(f"cycles {mode}, %", 100 * n / len(result.modes)) for mode, n in Counter(result.modes).most_common()),
-        Check("median error of the worst axis without, um", float(np.median(before_um))),
-        Check("median error of the worst axis with, um", float(np.median(after_um)), float(np.median(before_um)) / 3),
+        Check("working cycles", len(excess)),
+        Check("faults that began in a shift", sum(plan.in_shift(span.from_s) for span in plan.faults)),
+        Check(f"ready and over {SERIOUS_UM:g} um worse than the twin, %", 100 * np.mean(excess > SERIOUS_UM), 0.1),
+        Check("ready and worse than the twin by, um", excess.max(), WORST_UM),
+        Check("not ready, %", 100 * np.mean(~life.ready), 20),
+        Check("not ready on the twin, %", 100 * np.mean(~twin.ready), 1),
+        *(
+            Check(f"RMSE of the worst axis while ready{name}, um", np.sqrt(np.mean(left_um**2, axis=0)).max())
+            for name, left_um in (("", life.left_um[life.ready]), (", twin", twin.left_um[twin.ready]))
+        ),
+        *limit_checks(life.bench.machine, life.bench.site, UNSEEN_UM),
+        Check("references lost", life.references - 1, 0),
+        *(Check(f"operator's {chore}", count) for chore, count in sorted(life.chores.items())),
     ]
 
 
@@ -111,7 +84,7 @@ async def endure_kills(model: Model, kills: int, seed: int, folder: Path) -> lis
     references, unreadable, died, start_up_s = set(), 0, 0, 0.0
     now = asyncio.get_running_loop().time
     async with Simulation(mill, speed=math.inf, forever=True) as simulation:
-        document = site_for(simulation, site_path, model, model_path, cycle_s=CYCLE_S)
+        document = site_for(simulation, site_path, model, model_path, cycle_s=KILLS_CYCLE_S)
         document["axes"] = {axis: table | LIMITS for axis, table in document["axes"].items()}
         write_site(site_path, document)
         site = load_site(site_path)
@@ -134,7 +107,7 @@ async def endure_kills(model: Model, kills: int, seed: int, folder: Path) -> lis
                 if daemon.returncode is None:
                     daemon.kill()
                 died += await daemon.wait() != -9
-            await simulation.advance(CYCLE_S)  # A restart takes time, in which the controller takes the last write.
+            await simulation.advance(KILLS_CYCLE_S)  # A restart takes time, in which the controller takes a write.
             try:
                 saved = json.loads((site.state_dir / "state.json").read_bytes())
                 references.add(tuple(saved["state"]["estimator"]["reference"]))
@@ -160,23 +133,28 @@ def report(title: str, checks: list[Check]) -> bool:
     broken = [check for check in checks if not check.found <= check.most + 1e-9]
     for check in checks:
         bound = "" if check.most == math.inf else f"  at most {check.most:.4g}"
-        print(f"  {check.what:45}{check.found:9.4g}{bound}{'  BROKEN' if check in broken else ''}", flush=True)
+        print(f"  {check.what:50}{round(check.found, 3):9g}{bound}{'  BROKEN' if check in broken else ''}", flush=True)
     return not broken
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--days", type=float, default=30)
-    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--days", type=float, default=365)
+    parser.add_argument("--faults", type=int, help="by default 10,000 a year")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND", help="only these faults")
+    parser.add_argument("--cycle", type=float, default=120, help="of the year, in seconds")
+    parser.add_argument("--explain", type=int, default=0, metavar="N", help="tell of the N worst stretches")
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--model", type=Path, help="a model of the simulated mill; by default one is fitted")
     options = parser.parse_args()
-    model = load_model(options.model) if options.model else fit_mill()
+    model = load_model(options.model) if options.model else shop_model()
     kept = True
     if options.days:
-        checks = endure_faults(model, options.days, options.faults, options.seed)
-        kept &= report(f"{options.days:g} simulated days with {options.faults} random faults", checks)
+        faults = round(options.days * 10_000 / 365) if options.faults is None else options.faults
+        plan = plan_year(options.days, faults, options.seed, tuple(options.kinds))
+        checks = endure_year(model, plan, options.cycle, options.explain)
+        kept &= report(f"{options.days:g} simulated days with {faults} random faults", checks)
     if options.kills:
         with tempfile.TemporaryDirectory() as folder:
             checks = asyncio.run(endure_kills(model, options.kills, options.seed, Path(folder)))

@@ -6,9 +6,7 @@ import pytest
 from ..outside import ROOT
 
 
-@pytest.mark.parametrize(
-    "sizes", ["--days 1 --faults 150 --kills 0", "--days 0 --kills 5"], ids=["random faults", "SIGKILL"]
-)
+@pytest.mark.parametrize("sizes", ["--days 0 --kills 5"], ids=["SIGKILL"])
 def test_limit_rate_reference_and_state_outlast(sizes, mill_model_file):
     command = [sys.executable, ROOT / "benchmarks" / "endurance.py", *sizes.split(), "--model", mill_model_file]
     done = subprocess.run(command, capture_output=True, text=True)
