@@ -5,12 +5,14 @@ umask 022
 
 usage() {
     cat <<'END'
-Usage: install.sh [--wheels FOLDER] [--linuxcnc USER] [--root FOLDER] [NAME...]
-       install.sh --pack FOLDER
+Usage: install.sh [--daemon-only] [--wheels FOLDER] [--linuxcnc USER] [--root FOLDER] [NAME...]
+       install.sh [--daemon-only] --pack FOLDER
 
 Installs thermcomp, and makes /etc/thermcomp/NAME for each machine NAME. Run it again to upgrade or to
 add a machine. It changes no site file or state, and starts or restarts nothing.
 
+  --daemon-only     Leave out the libraries that read logs, fit and draw. It then takes a third of the space,
+                    and still runs, records and learns. A folder that was packed this way installs this way.
   --pack FOLDER     Install nothing; put the wheels and this script in FOLDER, for a computer with no network.
                     Do that on a computer with the same processor type and Python version, carry FOLDER
                     over, and there run: sudo sh FOLDER/install.sh NAME
@@ -35,8 +37,23 @@ build_wheels() {
         cp -R "${path%/__init__.py}" "$scratch/source/"
     done
     make_venv "$scratch/builder"
-    pip_in "$scratch/builder" wheel --quiet --constraint "$here/../constraints.txt" --wheel-dir "$1" "$scratch/source" ||
+    if [ -n "$daemon_only" ]; then
+        fetch_wheels "$1" --requirement "$here/$small"
+        fetch_wheels "$1" --no-deps "$scratch/source"
+        cp "$here/$small" "$1/"
+    else
+        fetch_wheels "$1" "$scratch/source"
+    fi
+}
+
+fetch_wheels() {
+    pip_in "$scratch/builder" wheel --quiet --constraint "$here/../constraints.txt" --wheel-dir "$@" ||
         fail "the wheels could not be fetched and built. With no network, see --pack in install.sh --help."
+}
+
+install_wheels() {
+    pip_in "$unfinished" install --quiet --no-index --find-links "$wheels" "$@" ||
+        fail "the wheels in $wheels do not suit $("$python" -V) on $(uname -m). Pack them on a computer like this one."
 }
 
 # Debian ships pip and venv's own copy of it apart. Either will do.
@@ -56,7 +73,7 @@ pack() {
     [ -z "$(ls -A "$1" 2>/dev/null)" ] || fail "$1 is not empty. Name a new folder."
     build_wheels "$scratch/wheels"
     mkdir -p "$1"
-    cp -R "$scratch/wheels" "$here/install.sh" "$here/systemd" "$here/plc" "$here/linuxcnc" "$1/"
+    cp -R "$scratch/wheels" "$here/install.sh" "$here/$small" "$here/systemd" "$here/plc" "$here/linuxcnc" "$1/"
     echo "Packed for $("$python" -V) on $(uname -m). On the machine's computer: sudo sh $1/install.sh NAME"
 }
 
@@ -69,8 +86,13 @@ install_release() {
     unfinished=$(mktemp -d "$opt/releases/$(date -u +%Y%m%d-%H%M%S)-XXXX")
     chmod 755 "$unfinished"
     make_venv "$unfinished"
-    pip_in "$unfinished" install --quiet --no-index --find-links "$wheels" "$1" ||
-        fail "the wheels in $wheels do not suit $("$python" -V) on $(uname -m). Pack them on a computer like this one."
+    if [ -f "$wheels/$small" ] || [ -n "$daemon_only" ]; then
+        [ -f "$wheels/$small" ] && list=$wheels/$small || list=$here/$small
+        install_wheels --requirement "$list"
+        install_wheels --no-deps "$1"
+    else
+        install_wheels "$1"
+    fi
     "$unfinished/bin/thermcomp" --help >/dev/null || fail "the new thermcomp does not start. Nothing was changed."
     for site in "$root"/etc/thermcomp/*/site.toml; do
         if "$opt/current/bin/thermcomp" check "$site" >/dev/null 2>&1; then
@@ -128,11 +150,12 @@ check_name() {
 
 here=$(cd "$(dirname "$0")" && pwd)
 python=${PYTHON:-python3}
-root='' wheels='' packed='' linuxcnc_user='' unfinished=''
+root='' wheels='' packed='' linuxcnc_user='' unfinished='' daemon_only='' small=daemon-requirements.txt
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 while [ $# -gt 0 ]; do
     case $1 in
     -h | --help) usage && exit ;;
+    --daemon-only) daemon_only=yes && shift && continue ;;
     --pack | --wheels | --root | --linuxcnc) [ -n "${2:-}" ] || fail "$1 needs a value. See install.sh --help." ;;
     -*) fail "$1 is not an option. See install.sh --help." ;;
     *) break ;;

@@ -29,7 +29,9 @@ def missing(what):
 
 
 def program(name):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin"])
+    path = os.pathsep.join(
+        [str(Path(sys.executable).parent), str(ROOT / ".peers/bin"), os.environ.get("PATH", ""), "/usr/sbin"]
+    )
     return shutil.which(name, path=path) or missing(name)
 
 

@@ -26,6 +26,10 @@ services:
 
   daemon:
     <<: *thermcomp
+    build:
+      context: ../..
+      dockerfile: deploy/Dockerfile
+      args: { INSTALL: daemon-only }
     restart: unless-stopped
     depends_on:
       simulator: { condition: service_healthy }

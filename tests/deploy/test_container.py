@@ -6,6 +6,7 @@ import tomllib
 from importlib import metadata
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from thermcomp.config import load_site
@@ -47,6 +48,13 @@ def test_a_service_has_what_it_mounts_and_publishes_on_loopback_only(name):
         assert (FOLDER / build["context"] / build["dockerfile"]).is_file()
     else:
         assert re.fullmatch(r"[\w/-]+:v?\d+\.\d+\.\d+", service["image"])
+
+
+@pytest.mark.slow
+def test_docker_compose_accepts_the_file():
+    done = subprocess.run([program("docker-compose"), "-f", FOLDER / "compose.yaml", "config"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert yaml.safe_load(done.stdout)["services"]["daemon"]["build"]["args"] == {"INSTALL": "daemon-only"}
 
 
 def test_the_services_find_each_other():

@@ -10,6 +10,8 @@ import pytest
 
 from tests.outside import ROOT
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import sys
 
@@ -85,6 +87,13 @@ def test_a_failed_upgrade_changes_nothing(root, tmp_path, flaw, message):
     done = install(root, "--wheels", wheels(tmp_path / "wheels", "3.0", **flaw))
     assert (done.returncode, message in done.stderr) == (1, True)
     assert (version(root), sorted(os.listdir(root / "opt/thermcomp/releases"))) == before
+
+
+def test_a_daemon_only_pack_installs_without_the_other_libraries(tmp_path):
+    folder = wheels(tmp_path / "wheels", "4.0", requires="left-behind")
+    (folder / "daemon-requirements.txt").write_text("# none for the stand-in\n")
+    done = install(tmp_path / "root", "--wheels", folder)
+    assert (done.returncode, version(tmp_path / "root")) == (0, "4.0"), done.stderr
 
 
 @pytest.mark.parametrize(
