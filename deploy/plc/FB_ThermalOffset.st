@@ -1,6 +1,6 @@
 (* The controller's half of thermcomp: it checks heartbeat, valid flag, limit and rate again, and keeps
    the last good offset when one of them fails. Call one instance per axis in every scan of a cyclic task.
-   Version 1. See docs/plc-block.md. *)
+   Version 2. See docs/plc-block.md. *)
 FUNCTION_BLOCK FB_ThermalOffset
 VAR_INPUT
     Heartbeat : UINT;               (* from thermcomp: 1 to 32767 and round, a step each of its cycles *)
@@ -13,6 +13,8 @@ VAR_INPUT
     Enable : BOOL := TRUE;          (* FALSE keeps the offset still, with no warning *)
     Clear : BOOL := FALSE;          (* zeroes the offset AT ONCE: only when the NC has dropped it itself *)
     FollowToZero : BOOL := FALSE;   (* without Valid, still follow towards zero: for then = "ramp-to-zero" *)
+    Ready : BOOL := FALSE;          (* from thermcomp; it only decides ReadyToCut, and may be left unwired *)
+    ToleranceUm : LREAL := 2.0;     (* tolerance_um of the site file's ready *)
 END_VAR
 VAR_OUTPUT
     AppliedUm : LREAL;              (* to the NC, and to thermcomp's readback *)
@@ -22,6 +24,7 @@ VAR_OUTPUT
     TooFast : BOOL;
     BadSettings : BOOL;
     Warning : BOOL;                 (* any of the five: tell the operator *)
+    ReadyToCut : BOOL;              (* wait for this before a finishing pass *)
 END_VAR
 VAR
     LastHeartbeat : UINT;
@@ -68,4 +71,7 @@ IF Clear THEN
 ELSIF Follow AND NOT (BadSettings OR OverLimit OR TooFast) THEN
     AppliedUm := LIMIT(AppliedUm - StepUm, RequestUm, AppliedUm + StepUm);
 END_IF;
+
+(* A flag left over from a thermcomp that has stopped must not release a cut. *)
+ReadyToCut := Ready AND NOT (Warning OR Clear) AND ABS(RequestUm - AppliedUm) <= ToleranceUm;
 END_FUNCTION_BLOCK
