@@ -22,8 +22,8 @@ KELVIN = Unit("degC", 1.0, -273.15)
 
 _SPELLINGS = {
     CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius oc gradc cel 'c ^c 度 摄氏度",
-    FAHRENHEIT: "f °f degf deg.f degreef degreesf degreesfahrenheit fahrenheit of 'f ^f",
-    KELVIN: "k °k degk kelvin",
+    FAHRENHEIT: "f °f degf deg.f fahr degreef degreesf degreesfahrenheit fahrenheit of 'f ^f",
+    KELVIN: "k °k degk deg.k degreesk kelvin kelvins",
     Unit("um"): "um μm micron microns micrometer micrometers micrometre micrometres 微米",
     Unit("um", 1e-3): "nm",
     Unit("um", 25.4): "mil mils thou",
@@ -33,9 +33,9 @@ _SPELLINGS = {
     Unit("mm", 1000.0): "m meter meters metre metres",
     Unit("mm", 25.4): 'in in. inch inches "',
     Unit("s"): "s sec sec. secs second seconds sek sek. sekunden seg 秒",
-    Unit("ms"): "ms msec millis millisecond milliseconds 毫秒",
-    Unit("us"): "us μs usec microseconds",
-    Unit("ns"): "ns nanoseconds",
+    Unit("ms"): "ms msec millitm millis millisecond milliseconds 毫秒",
+    Unit("us"): "us μs usec μsec microseconds",
+    Unit("ns"): "ns nsec nanoseconds",
     Unit("min"): "min min. mins minute minutes minuten 分 分钟 分鐘",
     Unit("h"): "h hr hrs hour hours std stunden 小时 小時",
     Unit("d"): "d day days",
@@ -115,6 +115,14 @@ def conversion(unit: str) -> tuple[str, float, float]:
     """For a `unit_name`: the unit inside, and `factor` and `shift` such that inside = factor * value + shift."""
     inside = _KNOWN[unit.casefold()] if unit in _SITE_SPELLINGS else Unit(unit)
     return inside.name, inside.scale, inside.offset
+
+
+def duration(seconds: float) -> str:
+    """For a message: `90 s`, `2.5 h`."""
+    for unit, size_s, from_s in (("days", 86400, 259200), ("h", 3600, 7200), ("min", 60, 120)):
+        if seconds >= from_s:
+            return f"{seconds / size_s:.3g} {unit}"
+    return f"{seconds:.3g} s"
 
 
 def parse_duration(text: str, flag: str = "") -> float:

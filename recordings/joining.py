@@ -1,14 +1,18 @@
 """Joins the files of one test, or the sheets of one workbook, on their clocks."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import limits
-from .clock.calendar_time import spelled
+from .clock.calendar_time import spelled, typical_step_s
 from .clock.stamps import DAY_S, Floats
 from .run import Column, ReadOptions, Run, RunError
+from .table.side_by_side import LONGEST_SCAN_S
 
+_SCAN_SHARE = 0.2  # of the time between a series' readings: a longer pause ends a scan
 _TIME_OF_DAY_S = 3600.0  # a clock that starts later than this is not counting from the start of a test
 _LONGEST_TEST_S = 7 * DAY_S  # files that start further apart may have day and month swapped
 
@@ -39,14 +43,9 @@ def join(name: str, parts: list[Reading], options: ReadOptions) -> Reading:
         return replace(parts[0], run=replace(parts[0].run, name=name))
     notes = [f"{part.run.name}: {note}" for part in parts for note in part.run.notes]
     shifts_s, calendar_s = _on_one_clock(parts, options)
-    times = [
-        np.round(part.run.time_s + shift, 6) if any(shifts_s) else part.run.time_s
-        for part, shift in zip(parts, shifts_s, strict=True)
-    ]
+    times = _shifted(parts, shifts_s)
     _refuse_apart(parts, times, calendar_s)
-    # Rows of one part that share a time stay apart: the imaginary part counts them.
-    keys = [time_s + 1j * (np.arange(len(time_s)) - np.searchsorted(time_s, time_s)) for time_s in times]
-    rows = np.unique(np.concatenate(keys))
+    rows, keys = _common_rows(times)
 
     columns: list[Column] = []
     ends: list[tuple[float, str]] = []  # of each column: its last time so far, and the part that gave it
@@ -81,6 +80,67 @@ def join(name: str, parts: list[Reading], options: ReadOptions) -> Reading:
         calendar_s or 0.0,
         calendar_s,
     )
+
+
+def join_series(name: str, parts: list[Reading], options: ReadOptions) -> Reading:
+    """The series of one long table. Readings that were taken one after the other, in one scan, share a row."""
+    shifts_s, calendar_s = _on_one_clock(parts, replace(options, align_starts=False))
+    notes = list(dict.fromkeys(note for part in parts for note in part.run.notes))
+    times = _shifted(parts, shifts_s)
+    if scanned := _at_start_of_scan(times):
+        late_s = max(float((own - start).max()) for own, start in zip(times, scanned, strict=True))
+        notes.append(f"Readings of one scan, up to {late_s:.3g} s apart, are put in one row.")
+    rows, keys = _common_rows(scanned or times)
+    limits.check_shape(len(rows), sum(len(part.run.columns) for part in parts))
+    names = Counter(column.name for part in parts for column in part.run.columns)
+    columns: dict[str, Column] = {}
+    for part, own in zip(parts, keys, strict=True):
+        at = np.searchsorted(rows, own)
+        for column in part.run.columns:
+            values = np.full(len(rows), np.nan)
+            values[at] = column.values
+            if any(map(column.matches, options.on_change)):
+                values[at[0] :] = np.repeat(column.values, np.diff(at, append=len(rows)))
+            label = column.name if names[column.name] == 1 else f"{column.name} ({column.unit or 'no unit'})"
+            label += f" #{len(columns) + 1}" * (label in columns)
+            columns[label] = replace(column, name=label, values=values)
+    if not options.on_change and any(len(own) < len(rows) for own in keys):
+        notes.append(
+            "A series is missing in rows where it has no reading. If it is logged on change, give --on-change."
+        )
+    first = parts[0]
+    zero_s = 0.0 if first.counts == "elapsed" else first.origin_s - shifts_s[0]
+    calendar_s = first.calendar_s if calendar_s is None else calendar_s
+    run = Run(name, rows.real.copy(), tuple(columns.values()), tuple(notes))
+    return replace(first, run=run, origin_s=zero_s, calendar_s=calendar_s)
+
+
+def _at_start_of_scan(times: list[Floats]) -> list[Floats] | None:
+    """None unless the readings come in short bursts, each with most of the series in it and none of them twice."""
+    moments = np.unique(np.concatenate(times))
+    if len(moments) < 2:
+        return None
+    longest_s = min(LONGEST_SCAN_S, _SCAN_SHARE * typical_step_s(max(times, key=len)))
+    begins = np.diff(moments, prepend=-np.inf) > longest_s
+    starts_s = moments[begins]
+    scanned = [starts_s[np.searchsorted(starts_s, time_s, side="right") - 1] for time_s in times]
+    are_short = all(
+        (own - start).max() <= LONGEST_SCAN_S and np.diff(start).all()
+        for own, start in zip(times, scanned, strict=True)
+    )
+    are_full = 2 * sum(map(len, times)) > len(times) * len(starts_s)
+    return scanned if are_short and are_full and not begins.all() else None
+
+
+def _shifted(parts: list[Reading], shifts_s: list[float]) -> list[Floats]:
+    pairs = zip(parts, shifts_s, strict=True)
+    return [np.round(part.run.time_s + shift, 6) if any(shifts_s) else part.run.time_s for part, shift in pairs]
+
+
+def _common_rows(times: list[Floats]) -> tuple[NDArray[np.complex128], list[NDArray[np.complex128]]]:
+    """All rows, and each part's. Rows of one part that share a time stay apart: the imaginary part counts them."""
+    keys = [np.asarray(t + 1j * (np.arange(len(t)) - np.searchsorted(t, t)), dtype=np.complex128) for t in times]
+    return np.unique(np.concatenate(keys)), keys
 
 
 def _in_unit_of(twin: Column, column: Column, source: str) -> Floats:

@@ -12,6 +12,7 @@ SHEET_CELLS = 100_000_000  # a sheet is held whole while it is read, empty cells
 LINE_BYTES = 2**20
 NAME_CHARACTERS = 500
 LINES_ABOVE_DATA = 3_000
+LINES_BELOW_DATA = 3_000
 PACKING_RATIO = 100  # real workbooks stay under 30
 WORKBOOK_PARTS = 10_000
 FILES_IN_FOLDER = 2_000

@@ -5,17 +5,13 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
-import numpy as np
-
 from . import limits
-from .clock.choice import read_clock
-from .clock.table_clock import Clock, NoClockError, UnclearClockError
+from .clock.table_clock import NoClockError, UnclearClockError
 from .formats.detection import read_tables
+from .interpreting import interpret
 from .joining import Reading, join, share_columns
 from .run import ReadOptions, Run, RunError, located
-from .table.columns import read_channels
 from .table.fields import NotALogError, Table, choose_parts, some
-from .table.row_order import in_time_order, without_foreign_rows
 
 _LOG_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods", ".parquet", ".lvm", ".tdms")
 _OTHER_ENDINGS = (".json", ".toml", ".html", ".md", ".pdf", ".png", ".jpg", ".svg", ".ngc", ".tdms_index", ".bak")
@@ -103,7 +99,7 @@ def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]
         label = f"[{table.part}]" if several else ""
         try:
             with located(f"{path}{label}"):
-                reading = _interpret(path.name + label, table, options)
+                reading = interpret(path.name + label, table, options)
             sheets.setdefault(reading.run.name, []).append(reading)
         except (NotALogError, UnclearClockError) as error:
             failures.append((table, error))
@@ -117,7 +113,7 @@ def _read_file(path: Path, options: ReadOptions, lenient: bool) -> list[Reading]
             notes.append(f"Left out {table.part!r}: it has no clock, or no readings.")
         elif lenient and isinstance(error, UnclearClockError):
             with located(path):
-                return [replace(_interpret(path.name, table, options, by_row=True), clock_error=str(error))]
+                return [replace(interpret(path.name, table, options, by_row=True), clock_error=str(error))]
         else:
             raise error
     if not any(share_columns(a, b) for a, b in combinations(runs, 2)):
@@ -136,28 +132,3 @@ def _numbered(readings: list[Reading]) -> list[Reading]:
     if len(readings) == 1:
         return readings
     return [replace(r, run=replace(r.run, name=f"part {i}")) for i, r in enumerate(readings, 1)]
-
-
-def _interpret(name: str, table: Table, options: ReadOptions, *, by_row: bool = False) -> Reading:
-    table = replace(table, notes=list(table.notes))
-    if table.fields and len(table.lines):
-        table = without_foreign_rows(table)
-    if not table.fields or not len(table.lines):
-        raise NotALogError("there are no rows of readings. Check that the export finished.")
-    clock = Clock(np.arange(len(table.lines), dtype=float), [], "unclear") if by_row else read_clock(table, options)
-    table.notes += clock.notes
-    time_s, rows = in_time_order(table, clock)
-    columns, left_out = read_channels(table, clock.fields, options)
-    if not columns and not by_row:
-        raise NotALogError(f"no column beside the clock holds readings. Left out: {some(left_out) or 'none'} (--keep).")
-    for why in dict.fromkeys(left_out.values()):
-        names = some(column for column in left_out if left_out[column] == why)
-        remedy = "" if why in ("text", "another clock") else " --keep reads them."
-        table.notes.append(f"Left out as {why}: {names}.{remedy}")
-    origin_s = 0.0 if clock.counts == "elapsed" else float(time_s[0])
-    if origin_s:
-        time_s = np.round(time_s - origin_s, 6)
-    calendar_s = None if clock.calendar_offset_s is None else clock.calendar_offset_s + origin_s
-    run = Run(name, time_s, tuple(replace(c, values=c.values[rows]) for c in columns), tuple(table.notes))
-    facts = {name: {**table.facts, "clock": clock.description}}
-    return Reading(run, facts, left_out, clock.counts, origin_s, calendar_s, clock.other_shifts_s)

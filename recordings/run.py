@@ -45,6 +45,8 @@ class ReadOptions:
     missing: tuple[str, ...] = ()  # further words or numbers that mean no reading
     keep: tuple[str, ...] = ()  # columns to read although they look like counters or alarms
     align_starts: bool = False  # a folder's files begin at the same moment, whatever their clocks say
+    series: tuple[str, ...] = ()  # the columns that name a long table's series; ("none",) for a wide one
+    on_change: tuple[str, ...] = ()  # columns that are logged only when they change
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...primitives.units import duration
 from ..display.tables import number, table_lines
 from ..options.runs import reads_runs
 
@@ -43,8 +44,6 @@ def command(
 
 
 def _as_text(run: dict[str, Any]) -> str:
-    from ...recordings.inspection.findings import duration
-
     summary = f"{run['name']}: {run['rows']:,} rows, {len(run['columns'])} columns"
     if run["period_s"] is not None:
         summary += f", {duration(run['duration_s'])}, a row every {duration(run['period_s'])}"

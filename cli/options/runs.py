@@ -50,6 +50,12 @@ def _read_options(
     align_starts: Annotated[
         bool, _flag("--align-starts", None, "A folder's files begin together, whatever their clocks say.")
     ] = False,
+    series: Annotated[
+        list[str] | None, _flag("--series", "COLUMN", "The column that names each row's series, or none.")
+    ] = None,
+    on_change: Annotated[
+        list[str] | None, _flag("--on-change", "GLOB", "Columns that are logged only when they change.")
+    ] = None,
 ) -> "ReadOptions":
     from ...recordings import ReadOptions
 
@@ -71,6 +77,8 @@ def _read_options(
         missing=tuple(missing_value or ()),
         keep=tuple(keep_column or ()),
         align_starts=align_starts,
+        series=tuple(series or ()),
+        on_change=tuple(on_change or ()),
     )
 
 

@@ -18,6 +18,8 @@ from .stamps import DAY_S, as_digits
 from .table_clock import Clock, NoClockError, UnclearClockError, holds_stamps, numbers_in, time_unit_of
 
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_ROWS_COMPARED = 1000  # of an elapsed clock with the dates beside it
+_CONTRADICTING_RATIO = 5.0  # neither pauses nor coarse stamps make two clocks differ this much
 _TICKING_SHARE = 0.95  # of the rows: a clock may repeat a few times
 
 
@@ -51,7 +53,7 @@ def _from_period(table: Table, options: ReadOptions, otherwise: str) -> Clock:
 def _own_clock(table: Table, options: ReadOptions) -> Clock:
     stamped = [field for field in table.fields if holds_stamps(field.cells)]
     if options.time is not None:
-        field = _named(table, options.time)
+        field = field_named(table, options.time, "--time")
         if field in stamped:
             return stamped_clock(table, field, stamped, options)
         return counted_clock(table, field, options)
@@ -60,10 +62,13 @@ def _own_clock(table: Table, options: ReadOptions) -> Clock:
     likely += [f for f in numeric if f not in likely and _may_be_clock(f, table.fields.index(f), bool(stamped))]
     ticking = [field for field in likely if field.heading.text == "time_s" or _ticks(table, field, options)]
     if elapsed := [f for f in ticking if time_unit_of(f) and not is_fraction_of_second(table, f, options)]:
-        return _with_calendar(counted_clock(table, elapsed[0], options), table, stamped, options)
+        clock = counted_clock(table, elapsed[0], options)
+        if (dated := _contradicting(clock, table, stamped, options)) is None:
+            return _with_calendar(clock, table, stamped, options)
+        note = f"{elapsed[0].heading.text!r} does not keep time with the dates, and is not used (--time)."
+        return replace(dated, notes=(*dated.notes, note))
     if stamped:
-        first = next((field for field in stamped if is_clock_name(field.heading.text)), stamped[0])
-        clock = stamped_clock(table, first, stamped, options)
+        clock = stamped_clock(table, _likeliest(stamped), stamped, options)
         if not (ticking and typical_step_s(clock.time_s) in (0, DAY_S)):  # a date alone is no clock
             return clock
     if clock := _clock_in_parts(table, options):
@@ -79,7 +84,32 @@ def _own_clock(table: Table, options: ReadOptions) -> Clock:
     )
 
 
-def _named(table: Table, name: str) -> Field:
+def _likeliest(stamped: list[Field]) -> Field:
+    return next((field for field in stamped if is_clock_name(field.heading.text)), stamped[0])
+
+
+def _contradicting(elapsed: Clock, table: Table, stamped: list[Field], options: ReadOptions) -> Clock | None:
+    """The dates' clock, if the elapsed one has both another step and another span. WinCC's `Time_ms` counts days."""
+    if not stamped:
+        return None
+    head = replace(table, fields=[Field(field.heading, field.cells.head(_ROWS_COMPARED)) for field in table.fields])
+    fields = [head.fields[table.fields.index(field)] for field in stamped]
+    try:
+        dated_s = stamped_clock(head, _likeliest(fields), fields, options).time_s
+    except RunError:
+        return None
+    both = np.isfinite(dated_s) & np.isfinite(elapsed.time_s[:_ROWS_COMPARED])
+    dated_s, counted_s = dated_s[both], elapsed.time_s[:_ROWS_COMPARED][both]
+    if len(np.unique(dated_s)) < 3 or np.ptp(counted_s) == 0:
+        return None
+    steps = np.abs(np.diff(dated_s))
+    ratios = np.append(steps[steps > 0] / typical_step_s(counted_s), np.ptp(dated_s) / np.ptp(counted_s))
+    if ((ratios > _CONTRADICTING_RATIO) | (ratios < 1 / _CONTRADICTING_RATIO)).all():
+        return stamped_clock(table, _likeliest(stamped), stamped, options)
+    return None
+
+
+def field_named(table: Table, name: str, flag: str) -> Field:
     titles = [field.heading.text or f"column {i + 1}" for i, field in enumerate(table.fields)]
     for spelling in (lambda text: text, lambda text: split_heading(text)[0]):
         for field, title in zip(table.fields, titles, strict=True):
@@ -88,7 +118,7 @@ def _named(table: Table, name: str) -> Field:
     for field, title in zip(table.fields, titles, strict=True):
         if matches(name, title) or (is_clock_name(title) and split_clock_heading(title)[0] == fold(name)):
             return field
-    raise NoClockError(f"--time {name!r} names no column. Use one of: {some(titles, 40)}.")
+    raise NoClockError(f"{flag} {name!r} names no column. Use one of: {some(titles, 40)}.")
 
 
 def _may_be_clock(field: Field, position: int, has_stamps: bool) -> bool:

@@ -8,14 +8,15 @@ from ..table.heading_units import split_heading
 
 _TIME = (
     "time|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|время|zaman|時間|时间|時刻|时刻|시간|"
-    "timestamp|zeitstempel|uhrzeit|heure|hora|ora|elapsed|runtime|uptime|laufzeit|epoch|unix|clock|xvalue"
+    "timestamp|zeitstempel|uhrzeit|heure|hora|ora|elapsed|runtime|uptime|laufzeit|epoch|unix|clock|xvalue|"
+    "timestring|tstamp|lastchanged|lastupdated|createdat"
 )
 _DATE = "date|datum|fecha|data|дата|日期|日付|日時|날짜"
 _QUALIFIER = (
     "elapsed|relative|rel|absolute|abs|run|test|log|scan|sweep|sample|unix|epoch|excel|serial|local|utc|mess|"
     "経過|經過|经过|相对|相對|运行"
 )
-_CLOCK = re.compile(rf"(?:{_QUALIFIER})*(?:(?:{_DATE})(?:and)?(?:{_TIME})?|{_TIME})(?:stamp|{_QUALIFIER})*|utc")
+_CLOCK = re.compile(rf"(?:{_QUALIFIER})*(?:(?:{_DATE})(?:and)?(?:{_TIME})?|{_TIME})(?:stamp|ts|{_QUALIFIER})*|utc")
 _DATED = re.compile(rf"{_DATE}|excel|serial")
 _ENDING = re.compile(r"(?i)(.*?)(?:[_ .-]+(?:in[_ ])?|(?-i:(?<=[a-z])(?=[A-Z])))([a-zµμ]+)")
 _PLURALS = ("seconds", "minutes", "hours", "secs", "mins", "sekunden", "minuten", "stunden", "milliseconds", "millis")
@@ -46,6 +47,13 @@ def is_clock_name(heading: str) -> bool:
 def is_plainly_clock(heading: str) -> bool:
     """`Min` and `T_min` may as well be the lowest temperature."""
     return is_clock_name(heading) and split_clock_heading(heading)[0] not in ("t", "")
+
+
+def mentions_time(heading: str) -> bool:
+    """`head time (s)` may be one channel's clock, or a measured duration."""
+    return bool(re.search(rf"(?i)(?<![a-z])(?:{_TIME})(?![a-z])", heading)) or bool(
+        re.fullmatch(r"(?i)[xt]_?\d* ?[(\[]m?s[)\]]", heading)
+    )
 
 
 def suggests_date(heading: str) -> bool:

@@ -39,6 +39,7 @@ def stamped_clock(table: Table, field: Field, stamped: list[Field], options: Rea
         fraction_s = np.nan_to_num(numbers_in(table, after[0], options)) * SECONDS[time_unit_of(after[0]) or "s"]
         stamps, fields = replace(stamps, time_s=stamps.time_s + fraction_s), [*fields, after[0]]
     if stamps.dates_s:
+        stamps = _with_dates_carried_on(stamps)
         calendar_time = settle_dates(_with_heading_zone(stamps, fields), options, example)
         return on_calendar(calendar_time, fields, "dates and times")
     return _undated_clock(stamps, fields, options, example)
@@ -50,7 +51,9 @@ def is_fraction_of_second(table: Table, field: Field, options: ReadOptions) -> b
     if not (at and unit in ("ms", "s", "us") and holds_stamps(table.fields[at - 1].cells)):
         return False
     bare = not split_clock_heading(field.heading.text)[0] or known_unit(field.heading.text) is not None
-    return bare and not (numbers_in(table, field, options) * SECONDS[unit] >= 1).any()
+    stamps = table.fields[at - 1].cells
+    whole = stamps.dtype == pl.String and not stamps.head(20).str.contains(r":\d\d[.,]\d").any()
+    return (bare or (whole and unit != "s")) and not (numbers_in(table, field, options) * SECONDS[unit] >= 1).any()
 
 
 def _stamps_of(table: Table, field: Field) -> Stamps:
@@ -59,6 +62,20 @@ def _stamps_of(table: Table, field: Field) -> Stamps:
         if after.cells.dtype == field.cells.dtype == pl.String and fold(after.cells[0] or "") in ("am", "pm"):
             return read_stamps(field.cells + " " + after.cells)
     return read_stamps(field.cells)
+
+
+def _with_dates_carried_on(stamps: Stamps) -> Stamps:
+    """People type the date once, or once a day. A time with none is of the day before it, or past its midnight."""
+    dated = np.isfinite(list(stamps.dates_s.values())).any(axis=0)
+    if stamps.time_s is None or not (np.isfinite(stamps.time_s) & ~dated).any():
+        return stamps
+    rows = np.flatnonzero(np.isfinite(stamps.time_s))
+    steps = np.diff(stamps.time_s[rows], prepend=np.nan)
+    way = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
+    days = np.zeros(len(dated))
+    days[rows] = way * (way * steps < -DAY_S / 2)
+    days, last = np.cumsum(days), np.maximum.accumulate(np.arange(len(dated)) * dated)
+    return replace(stamps, dates_s={o: d[last] + (days - days[last]) * DAY_S for o, d in stamps.dates_s.items()})
 
 
 def _next_field(table: Table, field: Field) -> list[Field]:

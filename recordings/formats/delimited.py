@@ -2,11 +2,13 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from .. import limits
+from ..clock.names import is_clock_name
 from ..run import ReadOptions, RunError
-from ..table.cells import NUMBER, TEXT, decimal_signs, kind
+from ..table.cells import NUMBER, STAMP, TEXT, decimal_signs, kind
 from ..table.fields import Field, NotALogError, Table
 from ..table.headings import read_headings, read_preamble
 from ..table.layout import Layout, Rows, find_layout
@@ -28,6 +30,9 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     if data.isspace() or not data:
         raise NotALogError("the file is empty. Check that the export finished.")
     separator, rows, layout = _find_dialect(_head_lines(data), options)
+    whole, data = len(data), _without_closing_section(data, separator, layout)
+    last_line = data.count(b"\n") if len(data) < whole else None
+    rows = rows[:last_line]
     sample = [row for row in rows[layout.start : layout.start + SAMPLE_ROWS] if has_values(row)]
     width = max(usual_width(sample), len(layout.shape))
     header_width = max((len(rows[i]) for i in layout.header), default=width)
@@ -49,8 +54,31 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
         "decimal": options.decimal or table.decimal or "point",
         "header": where,
     }
+    if last_line:
+        table.notes.append(f"Left out everything from line {last_line + 1} on: a section of text after the readings.")
     read_preamble(rows[: layout.start], table)
     return table
+
+
+def _without_closing_section(data: bytes, separator: str, layout: Layout) -> bytes:
+    """Recorders list their messages, alarms or marks under a title of their own, often each with its time."""
+    end, title, worded, other = len(data), None, 0, 0
+    for _ in range(limits.LINES_BELOW_DATA):
+        start = data.rfind(b"\n", 0, end - 1) + 1
+        if not start:
+            return data
+        (row,) = split_lines([data[start:end][: limits.LINE_BYTES].decode(errors="replace").rstrip("\r\n")], separator)
+        if layout.fits(row):
+            break
+        kinds = [kind(cell) for cell in row]
+        if worded > other and TEXT in kinds and (not has_values(row) or (kinds[0] == TEXT and STAMP not in kinds)):
+            title = start
+        elif has_values(row):
+            worded, other = worded + (TEXT in kinds), other + (TEXT not in kinds)
+        end = start
+    else:
+        return data
+    return data[:title] if title else data
 
 
 def _refuse_unnamed_numbers(separator: str, sample: Rows, named: int, layout: Layout) -> None:
@@ -77,7 +105,8 @@ def _head_lines(data: bytes) -> list[str]:
 def _spaced_header(line: str, width: int) -> list[str] | None:
     """Between spaces, a name may itself hold a space, and its unit may stand apart from it."""
     line = line.strip().lstrip("#% ")
-    for pattern in (r"\s+", r"\s{2,}|\t", r"\s+(?![(\[])"):
+    line = re.sub(r"^(?://|;|(?i:columns|fields|format):)\s*", "", line)
+    for pattern in (r",\s+", r"\s+", r"\s{2,}|\t", r"\s+(?![(\[])"):
         if len(cells := re.split(pattern, line)) == width and '"' not in line:
             return cells
     return None
@@ -99,10 +128,29 @@ def _find_dialect(lines: list[str], options: ReadOptions) -> _Dialect:
     if dialect is None or not dialect.layout.is_sure(_FIRST_LOOK_LINES):
         dialect = _best_dialect(lines, separators, options)
     separator, rows, layout = dialect
+    width = len(layout.shape)
     if separator == " ":
         for index in layout.header:
             rows[index] = _spaced_header(lines[index], len(rows[layout.start])) or rows[index]
+    for index in layout.header:
+        # A comment sign in a cell of its own would shift every name.
+        if rows[index][0].strip() in ("#", "//", "%", "!") and filled_width(rows[index]) == len(rows[layout.start]) + 1:
+            rows[index] = [f"# {rows[index][1]}", *rows[index][2:]]
+    if not any(filled_width(rows[i]) >= width - 1 for i in layout.header) and options.header_line is None:
+        for index in reversed(range(max(layout.start - 3, 0), layout.start)):
+            if names := _names_in_comment(lines[index], width):
+                rows[index] = names
+                return _Dialect(separator, rows, replace(layout, header=(index,)))
     return dialect
+
+
+def _names_in_comment(line: str, width: int) -> list[str] | None:
+    """A comment may list the columns with another separator than the rows have."""
+    if found := re.match(r"(?:#|//|[%;!])+\s*(?:\w+:\s+)?(.*)", line):
+        for names in (re.split(r"\s*[,;|\t]\s*", found[1].strip()), _spaced_header(found[1], width) or []):
+            if len(names) == width and is_clock_name(names[0]):
+                return names
+    return None
 
 
 def _best_dialect(lines: list[str], separators: list[str], options: ReadOptions) -> _Dialect:

@@ -1,25 +1,30 @@
 """Tells what kind of file a log is, and reads its tables."""
 
 import stat
-from dataclasses import replace
 from pathlib import Path
 
 from .. import limits
-from ..clock.names import is_clock_name
 from ..run import ReadOptions, RunError
 from ..table.fields import NotALogError, Table
+from ..table.side_by_side import split_side_by_side
+from .captures import all_lines, divided, is_capture, read_capture, sample_lines, stamp_prefix
 from .decoding import to_utf8
 from .delimited import read_delimited
+from .influx import is_influx, read_influx
 from .lvm import read_lvm
+from .named_values import find_splitter, read_named_values
 from .parquet import read_parquet
 from .tdms import read_tdms
+from .twincat import is_scope_export, read_scope_export
 
 _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
+_NO_TABLE = "this is XML, HTML or JSON, not a table. Export it as CSV, Excel or Parquet."
+_TOP_BYTES = 4096  # in which a header would be
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_tables(path: Path, options: ReadOptions) -> list[Table]:
-    return [part for table in _tables(_load(path), options) for part in _side_by_side(table)]
+    return [part for table in _tables(_load(path), options) for part in split_side_by_side(table, options)]
 
 
 def _load(path: Path) -> bytes:
@@ -55,9 +60,9 @@ def _tables(data: bytes, options: ReadOptions) -> list[Table]:
         raise NotALogError("the file is compressed. Unpack it first.")
     text, encoding, guessed = to_utf8(data, options.encoding)
     del data
-    if text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b'{"', b"[{")):
-        raise NotALogError("this is XML, HTML or JSON, not a table. Export it as CSV, Excel or Parquet.")
-    tables = read_lvm(text) if text.startswith(b"LabVIEW Measurement") else [read_delimited(text, options)]
+    if text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b"[{", b"{\n", b"{\r")):
+        raise NotALogError(_NO_TABLE)
+    tables = _text_tables(text, options)
     for table in tables:
         table.facts["encoding"] = encoding
     if guessed:
@@ -66,14 +71,22 @@ def _tables(data: bytes, options: ReadOptions) -> list[Table]:
     return tables
 
 
-def _side_by_side(table: Table) -> list[Table]:
-    """Where the clock's heading comes again over other times, the columns after it are on that clock."""
-    clock = next((f for f in table.fields if is_clock_name(f.heading.text)), None)
-    starts = [i for i, f in enumerate(table.fields) if clock and f.heading.text == clock.heading.text]
-    if clock is None or all(table.fields[i].cells.equals(clock.cells) for i in starts):
-        return [table]
-    bounds = zip([0, *starts[1:]], [*starts[1:], len(table.fields)], strict=True)
+def _text_tables(text: bytes, options: ReadOptions) -> list[Table]:
+    """A flag that says how the table is written overrules the search for other layouts."""
+    if text.startswith(b"LabVIEW Measurement"):
+        return read_lvm(text)
+    lines = sample_lines(text)
+    prefix = stamp_prefix(lines)
+    sample = divided(lines, prefix)
+    if options.header_line is None and options.separator is None:
+        if is_scope_export(text):
+            return read_scope_export(text, options)
+        if is_influx(text, lines):
+            return [read_influx(text)]
+        if splitter := find_splitter(sample, text[:_TOP_BYTES].decode(errors="replace").splitlines()):
+            return [read_named_values(divided(all_lines(text), prefix), splitter)]
+    if text[:200].lstrip().startswith(b'{"'):
+        raise NotALogError(_NO_TABLE)
     return [
-        replace(table, fields=table.fields[a:b], notes=[] if a else table.notes, facts=dict(table.facts))
-        for a, b in bounds
+        read_capture(divided(all_lines(text), prefix), options) if is_capture(sample) else read_delimited(text, options)
     ]

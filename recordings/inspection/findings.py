@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...primitives.temperature import PLAUSIBLE_DEGC
+from ...primitives.units import duration
 from ..run import Column, Run
 
 _STILL_S = 900.0  # a noisy signal does not stand still for a quarter of an hour
@@ -39,13 +40,6 @@ def summarise(column: Column) -> Summary:
     low, high = (float(pick(values[present])) if len(present) else None for pick in (np.min, np.max))
     first = None if np.isnan(values[0]) else float(values[0])
     return Summary(column.name, column.unit, column.heading, first, low, high, int(gaps.sum()), int(gaps.max()))
-
-
-def duration(seconds: float) -> str:
-    for unit, size_s, from_s in (("days", 86400, 259200), ("h", 3600, 7200), ("min", 60, 120)):
-        if seconds >= from_s:
-            return f"{seconds / size_s:.3g} {unit}"
-    return f"{seconds:.3g} s"
 
 
 def findings(run: Run, *, timed: bool = True) -> list[str]:

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...primitives.units import known_unit
 from ..run import RunError
+from .cell_units import MeaningOfK, without_unit
 from .cells import COMMA_NUMBER, NO_READING, POINT_NUMBER, RESPELLINGS
 
 # What loggers and converters give for an open sensor or one out of range.
@@ -16,7 +16,6 @@ _CODES = (*_NINES, 888.88, 8888, 6999, 7999, 32767, 32768, 3276.7, 3276.8, 65535
 _FAULT_CODES = np.array([*_CODES, *(-code for code in _CODES), -99.9, -99.99, -99.999, -99.9999, -127, -327.68])
 _LOW_CODE, _HIGH_CODE = -99, 888  # no fault code lies between these
 _OVERLOAD = 1e30  # SCPI instruments send 9.9e37
-_WITH_UNIT = r"^([-+]?[\d.,]*\d)\s*([^\d\s.,].*)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Numbers:
     note: str = ""
 
 
-def to_numbers(cells: pl.Series, chosen: str | None, usual: str | None) -> Numbers:
+def to_numbers(cells: pl.Series, chosen: str | None, usual: str | None, k_means: MeaningOfK = "kelvin") -> Numbers:
     """`chosen` is the decimal sign that the user gave, and `usual` the one that the file uses elsewhere."""
     if cells.dtype != pl.String:
         return Numbers(cells.cast(pl.Float64).to_numpy())
@@ -38,8 +37,10 @@ def to_numbers(cells: pl.Series, chosen: str | None, usual: str | None) -> Numbe
             return Numbers(values.to_numpy())
     # A sensor gives few distinct readings, so each is worked out once.
     counted = cells.rename("cell").drop_nulls().value_counts(name="times")
-    text, unit = _without_unit(_tidy(counted["cell"]))
+    text, unit, factors, scaled = without_unit(_tidy(counted["cell"]), k_means)
     parsed, note = _parse(text, chosen, usual)
+    if factors is not None:
+        parsed, note = parsed * factors, f"{note} {scaled}".strip()
     values = cells.replace_strict(counted["cell"], parsed, default=None, return_dtype=pl.Float64)
     words = counted.with_columns(pl.col("cell").str.strip_chars()).filter(parsed.is_null()).filter(pl.col("cell") != "")
     words = words.group_by("cell").sum().sort("times", "cell", descending=[True, False])
@@ -52,17 +53,6 @@ def _tidy(cells: pl.Series) -> pl.Series:
     for pattern, replacement in RESPELLINGS:
         text = text.str.replace_all(pattern, replacement)
     return text
-
-
-def _without_unit(text: pl.Series) -> tuple[pl.Series, str]:
-    endings = text.str.extract(_WITH_UNIT, 2)
-    units = {ending: known_unit(ending) for ending in endings.drop_nulls().unique().sort().head(50)}
-    spellings = [ending for ending, unit in units.items() if unit]
-    if len({units[ending] for ending in spellings}) > 1:
-        raise RunError(f"its cells are in several units ({', '.join(spellings)}). Export it in one.")
-    if not spellings:
-        return text, ""
-    return text.str.extract(_WITH_UNIT, 1).zip_with(endings.is_in(spellings).fill_null(False), text), spellings[0]
 
 
 def _parse(text: pl.Series, chosen: str | None, usual: str | None) -> tuple[pl.Series, str]:

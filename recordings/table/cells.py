@@ -16,7 +16,7 @@ NO_READING = (
     r"|#(?:n/a|nv|null!|div/0!|value!|wert!|ref!|name\?|num!|zahl!)"
     r"|[-+]? ?(?:burn[ _-]?out|open(?:[ _-]?(?:t/?c|circuit|sensor))?|otc|over(?:[ _-]?(?:range|load|flow))?|ovld|ovr"
     r"|under(?:[ _-]?(?:range|flow))?|o\.?l\.?|err(?:or)?\.? ?\d*|invalid|fault|fail(?:ed)?|bad|skip|missing|no ?data"
-    r"|unavailable|break|short|disconnected|断线|斷線|断線))$"
+    r"|unavailable|unknown|undefined|ovf|break|short|disconnected|断线|斷線|断線))$"
 )
 POINT_NUMBER = r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?$"
 COMMA_NUMBER = r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?$"
@@ -80,7 +80,8 @@ def kind(cell: str) -> str:
     if _STAMP.fullmatch(" ".join(text.split())):
         return STAMP
     with_unit = _WITH_UNIT.fullmatch(bare)
-    return NUMBER if with_unit and known_unit(with_unit[2]) and kind(with_unit[1]) == NUMBER else TEXT
+    has_unit = with_unit and (known_unit(with_unit[2]) or with_unit[2] == "Bil")
+    return NUMBER if with_unit and has_unit and kind(with_unit[1]) == NUMBER else TEXT
 
 
 def decimal_signs(cells: Iterable[str]) -> set[str]:

@@ -14,6 +14,7 @@ from ..clock.names import is_clock_name, is_plainly_clock
 from ..clock.table_clock import holds_stamps
 from ..run import Column, ReadOptions, RunError, located, matches
 from .cell_numbers import Numbers, to_numbers, without_fault_codes
+from .cell_units import MeaningOfK, UnclearUnitError
 from .cells import BLANK, kind
 from .fields import Field, Table, some
 from .heading_units import split_heading
@@ -30,6 +31,11 @@ _EVENT = re.compile(
 _UNIT_COLUMN = re.compile(r"(\w*\d_?)?(units?|einheit)\d*")
 _SPEED = re.compile(r"(?i)speed|rpm|feed|drehzahl|vorschub|[转轉]速|回転")
 _TEMPERATURE = re.compile(r"(?i)temp|^tc?\d|^t_|[温溫]")
+_DIFFERENCE = re.compile(r"(?i)^d_?t|delta|diff|rise|Δ")
+# A unit that is not known, but is plainly a temperature or a length, such as 0.1 °C.
+_ODD_UNIT = re.compile(
+    r"(?i)(?:°|deg\w* ?)(?:[CFKR]|ra\w+)\b(?! ?/)|(?<![a-z/])(?:[uµμm]m|inch)\b(?! ?[/^²³2])|^mK$|rankine"
+)
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _LAST_LETTER = re.compile(r"(?i)(?<=[_ ])([a-z]|in)$|(?<=temp)[cfk]$")
 _LOWEST = {"c": 0, "f": 45, "k": 200}  # that a machine shop's temperatures go in each unit
@@ -60,8 +66,14 @@ def read_channels(table: Table, clock: list[Field], options: ReadOptions) -> tup
         if holds_stamps(field.cells):
             left_out[name] = "another clock"
             continue
-        with located(f"column {name!r}"):
-            numbers = to_numbers(_as_numbers(field.cells) if kept else field.cells, options.decimal, table.decimal)
+        unit = unit if unit.name else field.heading.fallback_unit
+        cells = _as_numbers(field.cells) if kept else field.cells
+        try:
+            with located(f"column {name!r}"):
+                numbers = to_numbers(cells, options.decimal, table.decimal, _meaning_of_k(field, name, unit, options))
+        except UnclearUnitError:
+            left_out[name] = "unclear"
+            continue
         written = numbers.unit or field.heading.unit or beside.get(position, "")
         if kind(written.strip("[]()")) != BLANK:
             unit = known_unit(written) or (unit if unit.name else Unit(written.strip("[]() ")))
@@ -74,6 +86,16 @@ def read_channels(table: Table, clock: list[Field], options: ReadOptions) -> tup
             channels.append(channel)
     channels = [_with_given_unit(channel, options) for channel in _with_lettered_units(channels)]
     return _columns(_named_apart(channels, table.notes), options, table.notes), left_out
+
+
+def _meaning_of_k(field: Field, name: str, unit: Unit, options: ReadOptions) -> MeaningOfK:
+    given = (written for pattern, written in options.units if matches(pattern, name, field.heading.text))
+    unit = known_unit(next(given, field.heading.unit)) or unit
+    if unit.name:
+        return "kelvin" if unit.name == "degC" else "thousands"
+    if _TEMPERATURE.search(name) or _DIFFERENCE.search(name):
+        return "kelvin"
+    return "thousands" if _SPEED.search(name) else None
 
 
 def _as_numbers(cells: pl.Series) -> pl.Series:
@@ -188,6 +210,10 @@ def _columns(channels: list[_Channel], options: ReadOptions, notes: list[str]) -
             notes.append(f"{name}: {_listed(absent)} read as missing.")
         if unreadable := Counter(numbers.unreadable) - Counter(declared):
             notes.append(f"{name}: {_listed(unreadable)} could not be read as a number, and is missing.")
+        odd = [unit.name] if unit.name and not known_unit(unit.name) else []
+        odd += [] if unit.name else re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)
+        if odd := [text for text in odd if _ODD_UNIT.search(text)]:
+            notes.append(f"{name}: the unit {odd[0]!r} is not known, so the values are as logged (--column-unit).")
         if numbers.note:
             notes.append(f"{name}: {numbers.note}")
         if unit == KELVIN and _is_below(values, _COLDEST_SHOP_K):

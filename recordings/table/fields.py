@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...primitives.units import NO_UNIT, Unit
 from ..run import RunError, matches
 
 
@@ -19,6 +20,7 @@ class Heading:
     text: str
     unit: str = ""  # from a row of units, or from the lines above the table
     tags: tuple[str, ...] = ()  # from other header rows; they tell apart columns of one name
+    fallback_unit: Unit = NO_UNIT  # if nothing else names one
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Table:
     stated_start_s: float | None = None  # the calendar time of elapsed zero, in seconds since 1970
     facts: dict[str, str] = field(default_factory=dict)  # how it was read
     notes: list[str] = field(default_factory=list)
+    names_in_rows: bool = False  # its fields are the time, the name and the value of each reading
 
     def rows(self, keep: NDArray[np.bool_]) -> "Table":
         mask = pl.Series(keep)

@@ -16,9 +16,10 @@ _UNIT_LABEL = re.compile(r"(y_)?units?(_label)?|einheit(en)?|unités?|unidad|单
 _NAME_LABEL = re.compile(r"tag|tag ?comment|(signal|channel)?name|label")
 _CHANNEL_LABEL = re.compile(r"ch|chan(nel)?|ch(annel)?no")
 _ROW_LABEL = re.compile(f"{_UNIT_LABEL.pattern}|{_NAME_LABEL.pattern}|{_CHANNEL_LABEL.pattern}|chid|type|kind|mode")
+_COMMENT_LABEL = re.compile(r"(?i)^(?:(?:columns?|fields?|format|header|names?|data|units?) ?[:=] ?|EndHeader$)")
 _STATISTIC = re.compile(r"min|max|avg|ave|average|mean|smp|inst|last|tot|std|rms|meas|count")
 _INTERVAL = re.compile(
-    r"(?i)(?:sampl\w*|scan|log\w*|record\w*|storage|meas\w*|time)?[ _]?(?:interval+|period|rate)\b[^\w\n]*"
+    r"(?i)(?:sampl\w*|scan|log\w*|record\w*|storage|meas\w*|time)?[ _]?(?:interval+|period|rate)\b(?: is\b)?[^\w\n]*"
     r"(?:\((\w+)\)\W*)?(?:(\d+):(\d\d):(\d\d)|(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\W*([^\W\d]+)?)"
 )
 
@@ -37,7 +38,7 @@ def _tidy(row: list[str], width: int) -> list[str]:
     limits.check_names(row)
     cells = [from_text(" ".join(cell.split())) for cell in row or [""]]
     if is_comment(cells[0]):
-        cells[0] = cells[0].lstrip("#/%! ")
+        cells[0] = _COMMENT_LABEL.sub("", cells[0].lstrip("#/%! "))
     return cells + [""] * (width - len(cells))
 
 
@@ -45,9 +46,28 @@ def _holds_units(row: list[str], shape: str) -> bool:
     cells = [c for c, usual in zip(row, shape, strict=False) if usual == NUMBER and kind(c) != BLANK]
     units = [c for c in cells if known_unit(c) or re.fullmatch(r"\[.*\]|\(.*\)", c)]
     letters = len(set(cells)) == len(cells) and all(len(c) == 1 for c in units)  # channels A, B, C
+    if any(kind(c) == NUMBER and c != "1" for c in cells):  # a setting, such as `Interval,10,s`
+        return False
     if all(fold(c) in ("min", "max") for c in cells) and len(set(map(fold, cells))) > 1:
         return False
     return 2 * len(units) >= len(cells) > 0 and not (letters and is_clock_name(row[0]) and len(row[0]) > 3)
+
+
+def _rows_with_some_units(block: dict[int, list[str]], shape: str) -> list[int]:
+    """One sure unit is enough beside units that are not known, in a row next to one that names every column."""
+    places = [at for at, usual in enumerate(shape) if usual == NUMBER]
+
+    def sure_units(row: list[str]) -> int:
+        return sum(len(row[at]) > 1 and bool(known_unit(row[at])) and fold(row[at]) != "min" for at in places)
+
+    def is_names(row: list[str]) -> bool:
+        filled = all(kind(row[at]) != BLANK for at in places) and 2 * sure_units(row) <= len(places)
+        return filled and any(map(is_clock_name, row[:4]))
+
+    if (names := next((i for i, row in block.items() if is_names(row)), None)) is None:
+        return []
+    above = [names - 1] if names - 1 in block and _holds_units(block[names - 1], shape) else []
+    return [i for i in (*(i for i in block if i > names), *above) if sure_units(block[i])]
 
 
 def _names_rank(row: list[str], shape: str) -> float:
@@ -75,7 +95,8 @@ def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple
     top = min(block)
     below = [i for i in reversed(block) if i != top]
     unit_rows = [i for i in below if _is_labelled(block[i], shape, _UNIT_LABEL)]
-    unit_at = next(iter(unit_rows or (i for i in below if _holds_units(block[i], shape))), None)
+    unit_rows = unit_rows or [i for i in below if _holds_units(block[i], shape)] or _rows_with_some_units(block, shape)
+    unit_at = next(iter(unit_rows), None)
     others = [i for i in reversed(block) if i != unit_at]
     name_at = top if chosen else max(others, key=lambda i: _names_rank(block[i], shape))
     # The rows that belong with the names: channel numbers above a row of tags, and all rows below.
@@ -98,8 +119,15 @@ def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple
 
 
 def _is_remark(rows: Rows, index: int, layout: Layout) -> bool:
-    """A comment heads the table only if nothing else does."""
-    return is_comment(rows[index][0]) and any(not is_comment(rows[i][0]) for i in layout.header)
+    """A comment is part of the header only if it fills more columns than any other line, or holds units."""
+    row, plain = rows[index], [rows[i] for i in layout.header if not is_comment(rows[i][0])]
+    if not plain or not is_comment(row[0]):
+        return False
+    fills = sum(map(bool, row)) >= len(layout.shape) and not any(is_clock_name(cell) for each in plain for cell in each)
+    is_names = fills and (
+        any(map(is_clock_name, row)) or all(sum(map(bool, each)) < len(layout.shape) for each in plain)
+    )
+    return not (is_names or (len(row) >= len(layout.shape) and _holds_units(_tidy(row, 0), layout.shape)))
 
 
 def _listed_units(preamble: Rows) -> dict[str, str]:

@@ -26,6 +26,14 @@ class Layout:
         """False if these may be a logger's settings, with the readings further down."""
         return self.start + _ENOUGH_ALIKE < rows_seen and self.shape.count(TEXT) <= len(self.shape) / 4
 
+    def fits(self, row: list[str]) -> bool:
+        """Whether a row is plainly one of readings."""
+        shape = "".join(map(kind, row))
+        is_whole = len(shape) >= len(self.shape) and (NUMBER in shape or TEXT not in shape)
+        return (
+            is_whole and bool(shape.strip(BLANK)) and _is_data(shape, self.shape) and not _conflicts(shape, self.shape)
+        )
+
 
 def shapes_of(rows: Rows) -> list[str]:
     """The kinds of each row's cells, up to the point where the rows are plainly data."""

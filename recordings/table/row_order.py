@@ -1,17 +1,15 @@
 """Which rows of a table are readings, and in what order."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...primitives.units import fold
+from ...primitives.units import duration, fold
 from ..clock.calendar_time import typical_step_s
 from ..clock.stamps import Floats
 from ..clock.table_clock import Clock, UnclearClockError
-from ..inspection.findings import duration
 from ..run import RunError
 from .cells import NO_READING, TEXT, is_comment, kind
 from .fields import Field, Table, on_lines
@@ -122,8 +120,8 @@ def _sorted(table: Table, time_s: Floats, lines: NDArray[np.int64]) -> NDArray[n
     if not _only_misplaced(time_s, np.diff(time_s[order]), back):
         raise UnclearClockError(
             f"the clock goes back by {duration(-float(steps[back[0]]))} on line {lines[back[0] + 1]}. If another"
-            " test starts there, split the file. If it is daylight saving, give --time-zone. To go by the order"
-            " of the rows, give --time none --period 30s."
+            " test starts there, split the file. If it is daylight saving, give --time-zone. If another series"
+            " starts there, give --series. To go by the order of the rows, give --time none --period 30s."
         )
     table.notes.append(f"Rows are out of order at {on_lines(lines[back + 1])}: sorted by time.")
     return order
@@ -148,13 +146,6 @@ def _spread(table: Table, clock: Clock, time_s: Floats) -> Floats:
     if (np.diff(time_s) == 0).sum() < max(2, len(time_s) / 4):
         return time_s
     ticks, first, counts = np.unique(time_s, return_index=True, return_counts=True)
-    for field in table.fields:
-        names_a_channel = re.fullmatch(r"channel|sensor|tag(name)?|name|variable|signal", fold(field.heading.text))
-        if names_a_channel and field.cells.n_unique() > 1:
-            raise RunError(
-                f"rows share their times, and {field.heading.text!r} says what each one holds."
-                " Export the log with one column per channel."
-            )
     tick_s = typical_step_s(ticks)
     if clock.counts == "elapsed" or tick_s not in (1, 60):
         return time_s

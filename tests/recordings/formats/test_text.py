@@ -149,7 +149,6 @@ def test_header_of_numbers_is_named_by_its_line(read):
         (bytes(range(256)) * 9, "binary"),
         (b"\x1f\x8b\x08" + bytes(40), "compressed"),
         ('{"time": [1, 2]}', "JSON"),
-        ("time_s,channel,value\n0,a,1\n0,b,2\n1,a,1\n1,b,2\n", "one column per channel"),
     ],
 )
 def test_file_that_cannot_be_read_gets_its_cause(read, content, message):
