@@ -3,7 +3,18 @@
 import importlib
 
 from .. import primitives  # noqa: F401  (makes the old module paths work)
-from .device import NUMBER_RANGES, Device, DeviceSettings, Listener, Place, Point, Publisher, Reading
+from .device import (
+    NUMBER_RANGES,
+    Client,
+    Device,
+    DeviceSettings,
+    DeviceTable,
+    Listener,
+    Place,
+    Point,
+    Publisher,
+    Reading,
+)
 
 # The `protocol` of a site file, and where its settings are. Imported only when a site file uses it.
 PROTOCOLS = {
@@ -20,6 +31,7 @@ PROTOCOLS = {
 
 
 def settings_class(protocol: str) -> type[DeviceSettings]:
+    """The class that checks a `[devices.NAME]` table with this `protocol`."""
     module, name = PROTOCOLS[protocol].split(":")
     return getattr(importlib.import_module(f".{module}", __package__), name)
 
@@ -27,8 +39,10 @@ def settings_class(protocol: str) -> type[DeviceSettings]:
 __all__ = [
     "NUMBER_RANGES",
     "PROTOCOLS",
+    "Client",
     "Device",
     "DeviceSettings",
+    "DeviceTable",
     "Listener",
     "Place",
     "Point",

@@ -4,9 +4,9 @@ import math
 import os
 import re
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -64,6 +64,9 @@ class Point:
     type: str | None = None  # a key of NUMBER_RANGES
     byte_order: str | None = None  # ABCD, CDAB, BADC or DCBA; A is the most significant byte
     unit_id: int | None = None  # one of several units behind the same device
+    number_format: str | None = None  # "decimal" or "hex", for a number that is sent as text
+    first_byte: int | None = None  # where the number starts in longer hex text
+    max_age_s: float | None = None  # set where the site file asks: the server's time stamps then count
 
 
 @dataclass(frozen=True)
@@ -77,20 +80,25 @@ class Place:
 
 
 class Reading(NamedTuple):
-    """A raw number, or NaN and the reason for the operator."""
+    """A raw number, before scale and unit, or NaN and the reason for the operator."""
 
     value: float
     problem: str | None = None
-    age_s: float = 0.0  # above zero only where values are pushed to us
+    age_s: float = 0.0  # since it was pushed to us, or since its server last had news of it
 
     @staticmethod
     def bad(problem: str) -> "Reading":
         return Reading(float("nan"), problem)
 
 
+def refuse_text_keys(point: Point, protocol: str) -> None:
+    if point.number_format is not None or point.first_byte is not None:
+        raise ValueError(f"{protocol} sends no text here. Remove number_format and first_byte")
+
+
 def place_by_name(point: Point, protocol: str, name: str | None = None) -> Place:
     """The place of a point that is named, and does not lie in registers."""
-    if point.byte_order is not None or point.unit_id is not None:
+    if point.unit_id is not None or (point.byte_order is not None and point.number_format != "hex"):
         raise ValueError(f"{protocol} has no byte_order or unit_id. Remove them")
     return Place(name or point.address, type=point.type)
 
@@ -115,6 +123,17 @@ class Device(Protocol):
     async def close(self) -> None: ...
 
 
+# "no answer": it is off, or silent. "turned away": it is there, but is full or refuses us.
+Contact = Literal["answered", "no answer", "turned away"]
+
+
+@runtime_checkable
+class Client(Protocol):
+    """A device that connects when it is called. The caller leaves it alone for a while if that fails."""
+
+    contact: Contact  # how its last call went
+
+
 @runtime_checkable
 class Publisher(Protocol):
     """A device that also carries news of the daemon."""
@@ -135,6 +154,14 @@ class Listener(Protocol):
         ...
 
 
+class DeviceTable(NamedTuple):
+    """One `[devices.NAME]` table, and the points that the site file puts on it, by name."""
+
+    settings: "DeviceSettings"
+    reads: Mapping[str, Point]
+    writes: Mapping[str, Point]
+
+
 class DeviceSettings(BaseModel):
     """A `[devices.NAME]` table. Importing a subclass must not import its protocol library.
 
@@ -147,6 +174,10 @@ class DeviceSettings(BaseModel):
     reads_back_outputs: ClassVar[bool] = True
     # "pushed": values come when their sender likes. "live": and none of them is left over from before the start.
     delivery: ClassVar[Literal["polled", "pushed", "live"]] = "polled"
+    # Keys of an axis that have no default on this kind of controller.
+    offset_needs: ClassVar[tuple[str, ...]] = ()
+    # Keys in which tables may differ and still share a connection, and which of their values it takes.
+    may_differ: ClassVar[Mapping[str, Callable[[Any], Any]]] = {"timeout_s": max}
 
     protocol: str
     timeout_s: float = Field(0.5, gt=0, le=60, description="How long to wait for one reply.")
@@ -162,6 +193,21 @@ class DeviceSettings(BaseModel):
     @abstractmethod
     def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
         """A device for these points, by name. Does no I/O."""
+
+    def connection_key(self) -> Hashable:
+        """Equal for tables that can share one connection."""
+        return type(self), *(value for key, value in self if key not in self.may_differ)
+
+    def open_shared(self, tables: Sequence[DeviceTable]) -> Device:
+        """One device for the points of all these tables, which have this one's `connection_key`."""
+        reads = {name: point for table in tables for name, point in table.reads.items()}
+        writes = {name: point for table in tables for name, point in table.writes.items()}
+        return self.suiting(tables).open(reads, writes)
+
+    def suiting(self, tables: Sequence[DeviceTable]) -> Self:
+        """These settings, with the value that suits all the tables wherever they differ."""
+        chosen = {key: choose([getattr(t.settings, key) for t in tables]) for key, choose in self.may_differ.items()}
+        return self.model_copy(update=chosen)
 
     def in_other_byte_orders(self, point: Point, raw: float) -> dict[str, float]:
         """What the bytes that gave `raw` mean in each other byte order; empty if there is no choice."""

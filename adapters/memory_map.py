@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .device import Reading, fitted
 
@@ -125,11 +125,15 @@ class Limits(NamedTuple):
     gap: int = 0
 
 
-def _runs(slots: Mapping[str, Slot], limits: Mapping[str, Limits], *, writing: bool) -> Iterable[Block]:
+# By a space's name. An entry for the `Space` itself, that is for one unit, goes first.
+LimitsBySpace = Mapping[Any, Limits]
+
+
+def _runs(slots: Mapping[str, Slot], limits: LimitsBySpace, *, writing: bool) -> Iterable[Block]:
     run: dict[str, Slot] = {}
     space, start, stop = None, 0, 0
     for name, slot in sorted(slots.items(), key=lambda item: (item[1].space, item[1].start, -item[1].size)):
-        size, gap = limits[slot.space.name]
+        size, gap = limits.get(slot.space) or limits[slot.space.name]
         near = slot.start == stop if writing else slot.start <= stop + gap
         if slot.space != space or not near or slot.stop - start > size:
             if run:
@@ -141,12 +145,12 @@ def _runs(slots: Mapping[str, Slot], limits: Mapping[str, Limits], *, writing: b
         yield Block(run)
 
 
-def plan_reads(slots: Mapping[str, Slot], limits: Mapping[str, Limits]) -> list[Block]:
-    """Merges neighbours, within the limits of each space's name. A number is never cut in two."""
+def plan_reads(slots: Mapping[str, Slot], limits: LimitsBySpace) -> list[Block]:
+    """Merges neighbours, within the limits of each space. A number is never cut in two."""
     return list(_runs(slots, limits, writing=False))
 
 
-def plan_writes(slots: Mapping[str, Slot], limits: Mapping[str, Limits], order: Sequence[str]) -> list[Block]:
+def plan_writes(slots: Mapping[str, Slot], limits: LimitsBySpace, order: Sequence[str]) -> list[Block]:
     """Merges the slots in `order` that touch. A block goes in its last member's turn; a bit goes alone."""
     whole = {name: slots[name] for name in order if slots[name].bit is None}
     bits = [Block({name: slots[name]}) for name in order if name not in whole]

@@ -4,8 +4,8 @@ import time
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Protocol
 
-from .device import Reading, fitted
-from .memory_map import Block, Limits, Slot, plan_reads, plan_writes
+from .device import Contact, Reading, fitted
+from .memory_map import Block, LimitsBySpace, Slot, plan_reads, plan_writes
 
 REST_TIMEOUTS = 10  # so a dead unit takes a tenth of a shared line's time at most
 REPLAN_S = 60.0  # a PLC that refused a block while it was starting gets merged requests again
@@ -36,12 +36,20 @@ class Unreachable(RequestFailed):
     """There is no connection."""
 
 
+class TurnedAway(Unreachable):
+    """The device took the connection, and ended it before its first reply."""
+
+
+class Dropped(Unreachable):
+    """The device ended a connection that had worked. Another may well work too."""
+
+
 class Link(Protocol):
     """One request at a time. It connects when it must, times out, and raises only RequestFailed."""
 
-    def read_limits(self) -> Mapping[str, Limits]: ...
+    def read_limits(self) -> LimitsBySpace: ...
 
-    def write_limits(self) -> Mapping[str, Limits]: ...
+    def write_limits(self) -> LimitsBySpace: ...
 
     async def read(self, block: Block) -> bytes:
         """Exactly `block.size` bytes."""
@@ -60,6 +68,7 @@ class PolledDevice:
         self._rest_s = REST_TIMEOUTS * timeout_s
         self._units = {slot.space.unit_id for slot in (*reads.values(), *writes.values())}
         self._silent: dict[int, tuple[float, str]] = {}  # by unit: when to ask again, and what went wrong
+        self.contact: Contact = "answered"
         self._replan()
 
     def _replan(self) -> None:
@@ -73,7 +82,11 @@ class PolledDevice:
         readings: dict[str, Reading] = {}
 
         async def request(block: Block) -> None:
-            readings.update(block.decode(await self._link.read(block)))
+            try:
+                data = await self._link.read(block)
+            except Dropped:  # some devices hang up after every reply, or when idle
+                data = await self._link.read(block)
+            readings.update(block.decode(data))
 
         for name, problem in (await self._carry_out(self._read_plan, request, reorder=True)).items():
             readings[name] = Reading.bad(problem)
@@ -107,6 +120,7 @@ class PolledDevice:
         problems: dict[str, str] = {}
         waiting = plan[::-1]
         waited = False
+        self.contact = "no answer" if plan else self.contact
         while waiting:
             block = waiting.pop()
             unit = block.space.unit_id
@@ -116,6 +130,8 @@ class PolledDevice:
             try:
                 await request(block)
             except Unreachable as error:
+                if isinstance(error, TurnedAway) and self.contact != "answered":
+                    self.contact = "turned away"
                 return problems | {name: str(error) for lost in (block, *waiting) for name in lost.slots}
             except Deferred as error:
                 # The miss that led to this says more, and the operator's message stays the same.
@@ -139,6 +155,7 @@ class PolledDevice:
                 else:
                     problems.update(dict.fromkeys(block.slots, str(error)))
             self._silent.pop(unit, None)
+            self.contact = "answered"
         return problems
 
     def _resting(self, unit: int) -> bool:

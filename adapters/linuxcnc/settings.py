@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from ..device import Device, DeviceSettings, Place, Point, place_by_name
+from ..device import Device, DeviceSettings, Place, Point, place_by_name, refuse_text_keys
 
 BRIDGE = Path(__file__).with_name("bridge.py")
 _ADDRESS = re.compile(r"(eoffset|ready):[xyzabcuvw]|[A-Za-z0-9_][\w.+-]{0,126}", re.ASCII)
@@ -30,6 +30,7 @@ class LinuxCncSettings(DeviceSettings):
         return self.bridge_command or (self.python, str(BRIDGE))
 
     def place(self, point: Point, *, writing: bool) -> Place:
+        refuse_text_keys(point, "HAL")
         address = point.address
         if not _ADDRESS.fullmatch(address):
             raise ValueError(

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ..device import Place, Point
+from ..device import Place, Point, refuse_text_keys
 from ..memory_map import BYTE_ORDERS, SIZES, Slot, Space
 
 # Bytes of a slot for each address. A coil or discrete input is kept as a whole byte, 0 or 1.
@@ -28,6 +28,7 @@ def _parse(address: str) -> tuple[str, int, int | None]:
 
 def locate(point: Point, *, unit_id: int, byte_order: str, writing: bool) -> Slot:
     """The point's slot, given the device's byte order for numbers of several registers."""
+    refuse_text_keys(point, "Modbus")
     table, address, bit = _parse(point.address)
     width = WIDTHS[table]
     if bit is not None and (width == 1 or bit > 15):

@@ -1,18 +1,20 @@
 """The `[devices.NAME]` tables of the three Modbus client protocols."""
 
+import os
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, Literal
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal, cast
 
 from pydantic import Field
 
-from ..device import Device, DeviceSettings, Host, Place, Point, host_and_port
+from ..device import Device, DeviceSettings, DeviceTable, Host, Place, Point, host_and_port
 from ..memory_map import Slot
 from ..polled import PolledDevice
 from .address import CLIENT_WRITES, in_other_byte_orders, locate, place_of
 
 if TYPE_CHECKING:
-    from .line import Line
+    from .client import UnitRules
+    from .line import Line, Opener
 
 
 class ModbusMapSettings(DeviceSettings):
@@ -29,6 +31,18 @@ class ModbusMapSettings(DeviceSettings):
     def slots(self, points: Mapping[str, Point], *, writing: bool) -> dict[str, Slot]:
         return {name: self.slot(point, writing=writing) for name, point in points.items()}
 
+    def slots_of(self, tables: Sequence[DeviceTable]) -> tuple[dict[str, Slot], dict[str, Slot]]:
+        """Those read and those written, each with the unit and byte order of its own table."""
+        reads, writes = {}, {}
+        for table in tables:
+            settings = cast(ModbusMapSettings, table.settings)
+            reads |= settings.slots(table.reads, writing=False)
+            writes |= settings.slots(table.writes, writing=True)
+        return reads, writes
+
+    def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
+        return self.open_shared([DeviceTable(self, reads, writes)])
+
     def place(self, point: Point, *, writing: bool) -> Place:
         return place_of(self.slot(point, writing=writing))
 
@@ -38,6 +52,7 @@ class ModbusMapSettings(DeviceSettings):
 
 class ModbusClientSettings(ModbusMapSettings):
     unit_ids: ClassVar[range] = range(1, 248)  # on a serial line, 0 would write to every unit at once
+    may_differ: ClassVar = dict.fromkeys(("timeout_s", "pause_s", "connect_pause_s"), max)
 
     unit_id: int = Field(default=1, ge=1, le=247, description="The unit of points that name none.")
     max_registers: int = Field(
@@ -52,6 +67,13 @@ class ModbusClientSettings(ModbusMapSettings):
     write_functions: Literal["auto", "single", "multiple"] = Field(
         default="auto",
         description="`single` uses only functions 5 and 6, `multiple` only 15 and 16, `auto` whichever fits.",
+    )
+    pause_s: float = Field(
+        default=0.0, ge=0, le=10, description="Silence between a reply and the next request, for a slow device."
+    )
+    connect_pause_s: float = Field(default=0.0, ge=0, le=30, description="Silence after connecting.")
+    watchdog_reset: Literal["bk9000"] | None = Field(
+        default=None, description="The kind of bus coupler, if its watchdog is to be reset when it has run out."
     )
 
     def slot(self, point: Point, *, writing: bool) -> Slot:
@@ -73,11 +95,33 @@ class ModbusClientSettings(ModbusMapSettings):
     @abstractmethod
     def line(self) -> "Line": ...
 
-    def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
+    def open_shared(self, tables: Sequence[DeviceTable]) -> Device:
         from .client import ModbusLink
 
-        link = ModbusLink(self.line(), self.max_registers, self.max_gap, self.write_functions)
-        return PolledDevice(link, self.slots(reads, writing=False), self.slots(writes, writing=True), self.timeout_s)
+        shared = self.suiting(tables)
+        link = ModbusLink(shared.line(), self.max_registers, self.max_gap, self.write_functions, _unit_rules(tables))
+        return PolledDevice(link, *self.slots_of(tables), shared.timeout_s)
+
+
+def _unit_rules(tables: Sequence[DeviceTable]) -> dict[int, "UnitRules"]:
+    """For each unit, the most careful settings of the tables that use it."""
+    from .client import UnitRules
+
+    has_outputs = any(table.writes for table in tables)  # a command that only reads must not reset a watchdog
+    users: dict[int, list[ModbusClientSettings]] = {}
+    for table in tables:
+        settings = cast(ModbusClientSettings, table.settings)
+        for point in (*table.reads.values(), *table.writes.values()):
+            users.setdefault(settings.unit_id if point.unit_id is None else point.unit_id, []).append(settings)
+    return {
+        unit_id: UnitRules(
+            min(one.max_registers for one in using),
+            min(one.max_gap for one in using),
+            next((one.write_functions for one in using if one.write_functions != "auto"), "auto"),
+            next((one.watchdog_reset for one in using if one.watchdog_reset and has_outputs), None),
+        )
+        for unit_id, using in users.items()
+    }
 
 
 class ModbusNetworkSettings(ModbusClientSettings):
@@ -86,6 +130,9 @@ class ModbusNetworkSettings(ModbusClientSettings):
 
     def endpoint(self) -> str:
         return host_and_port(self.host, self.port)
+
+    def connection_key(self) -> Hashable:
+        return self.protocol, self.host.lower(), self.port
 
 
 class ModbusTcpSettings(ModbusNetworkSettings):
@@ -98,12 +145,16 @@ class ModbusTcpSettings(ModbusNetworkSettings):
     )
 
     def line(self) -> "Line":
-        from .line import TcpLine, tcp_opener
+        from .line import tcp_opener
+        from .tcp import TcpLine
 
-        return TcpLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s)
+        opener = tcp_opener(self.host, self.port)
+        return TcpLine(self.endpoint(), opener, self.timeout_s, self.pause_s, self.connect_pause_s)
 
 
 class RtuFramingSettings(ModbusClientSettings):
+    may_differ: ClassVar = {**ModbusClientSettings.may_differ, "late_reply_timeouts": max}
+
     late_reply_timeouts: float = Field(
         default=5,
         ge=2,
@@ -116,15 +167,20 @@ class RtuFramingSettings(ModbusClientSettings):
     def late_reply_s(self) -> float:
         return self.late_reply_timeouts * self.timeout_s
 
+    def rtu_line(self, opener: "Opener", character_s: float = 0.0) -> "Line":
+        from .rtu import RtuLine
+
+        pauses_s = self.pause_s, self.connect_pause_s
+        return RtuLine(self.endpoint(), opener, self.timeout_s, self.late_reply_s, character_s, *pauses_s)
+
 
 class ModbusRtuOverTcpSettings(RtuFramingSettings, ModbusNetworkSettings):
     """A serial line behind a transparent Ethernet converter, which passes RTU frames on as they are."""
 
     def line(self) -> "Line":
         from .line import tcp_opener
-        from .rtu import RtuLine
 
-        return RtuLine(self.endpoint(), tcp_opener(self.host, self.port), self.timeout_s, self.late_reply_s)
+        return self.rtu_line(tcp_opener(self.host, self.port))
 
 
 class ModbusRtuSettings(RtuFramingSettings):
@@ -141,9 +197,12 @@ class ModbusRtuSettings(RtuFramingSettings):
     def endpoint(self) -> str:
         return self.port
 
+    def connection_key(self) -> Hashable:
+        return os.path.realpath(self.port), self.baud_rate, self.parity, self.stop_bits
+
     def line(self) -> "Line":
-        from .rtu import RtuLine, serial_opener
+        from .rtu import serial_opener
 
         opener = serial_opener(self.port, self.baud_rate, self.parity, self.stop_bits)
         bits = 1 + 8 + (self.parity != "N") + self.stop_bits
-        return RtuLine(self.port, opener, self.timeout_s, self.late_reply_s, character_s=bits / self.baud_rate)
+        return self.rtu_line(opener, character_s=bits / self.baud_rate)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 HEADER = struct.Struct(">HHHB")  # transaction, protocol (always 0), length from the unit id on, unit id
 MAX_LENGTH = 254  # bytes of the unit id and the longest message
+READ_AND_WRITE = 23  # the function
+MAX_READ_REGISTERS = 125  # in one request, by the Modbus specification
 
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that has the port, or choose another.",
@@ -108,9 +110,29 @@ class ModbusServer:
     async def _answer(self, message: bytes) -> bytes:
         if message[0] not in TABLE_OF_FUNCTION:
             return bytes([message[0] | 0x80, ExcCodes.ILLEGAL_FUNCTION])
+        if not _is_well_formed(message):
+            return bytes([message[0] | 0x80, ExcCodes.ILLEGAL_VALUE])
+        # Function 23 writes before it reads, so a read that must fail is refused before the write.
+        if message[0] == READ_AND_WRITE and not self._tables.serves(message[0], *struct.unpack(">HH", message[1:5])):
+            return bytes([message[0] | 0x80, ExcCodes.ILLEGAL_ADDRESS])
         try:
             request = self._decoder.decode(message)
         except ModbusException:
             return bytes([message[0] | 0x80, ExcCodes.ILLEGAL_VALUE])
         reply = await request.datastore_update(cast(Any, self._tables), 0)
         return bytes([reply.function_code]) + reply.x_encode()
+
+
+def _is_well_formed(message: bytes) -> bool:
+    """Whether its counts agree with its length. pymodbus would write what it can make of one that does not."""
+    function = message[0]
+    if function == 5:
+        return message[3:] in (b"\xff\x00", b"\x00\x00")
+    if function <= 6:
+        return len(message) == 5
+    if function == READ_AND_WRITE and not 0 < int.from_bytes(message[3:5]) <= MAX_READ_REGISTERS:
+        return False
+    written = message[7:] if function == READ_AND_WRITE else message[3:]  # count, bytes, values
+    count = int.from_bytes(written[:2])
+    size = (count + 7) // 8 if function == 15 else 2 * count
+    return count > 0 and len(written) == 3 + size and written[2] == size

@@ -1,11 +1,11 @@
 """The `[devices.NAME]` table of the Modbus TCP server."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import ClassVar
 
 from pydantic import Field, IPvAnyNetwork
 
-from ..device import Device, Host, Point, host_and_port
+from ..device import Device, DeviceTable, Host, Point, host_and_port
 from ..memory_map import Slot
 from ..modbus.address import CLIENT_WRITES, locate
 from ..modbus.settings import ModbusMapSettings
@@ -16,6 +16,7 @@ class ModbusServerSettings(ModbusMapSettings):
 
     reads_back_outputs: ClassVar[bool] = False
     delivery = "pushed"
+    may_differ: ClassVar = {"timeout_s": max, "max_connections": max, "byte_order": min}  # each keeps its own order
 
     host: Host = Field(
         default="127.0.0.1",
@@ -42,8 +43,8 @@ class ModbusServerSettings(ModbusMapSettings):
     def endpoint(self) -> str:
         return host_and_port(self.host, self.port)
 
-    def open(self, reads: Mapping[str, Point], writes: Mapping[str, Point]) -> Device:
+    def open_shared(self, tables: Sequence[DeviceTable]) -> Device:
         from .server import ModbusServer
         from .tables import Tables
 
-        return ModbusServer(self, Tables(self.slots(reads, writing=False), self.slots(writes, writing=True)))
+        return ModbusServer(self.suiting(tables), Tables(*self.slots_of(tables)))

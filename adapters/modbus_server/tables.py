@@ -69,6 +69,10 @@ class Tables:
         whole = cells and cells[0] not in self._continuations and after not in self._continuations
         return cells if whole and within.issuperset(cells) else []
 
+    def serves(self, function: int, address: int, count: int) -> bool:
+        """Whether these addresses can be read, once they have values."""
+        return bool(self._whole_numbers(function, address, count, self._mapped))
+
     # pymodbus's requests call these two, by these names.
 
     async def async_getValues(

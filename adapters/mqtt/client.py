@@ -14,6 +14,8 @@ import aiomqtt
 
 from ..deadline import start, within
 from ..device import Point, Reading
+from ..number_text import NumberText
+from ..retry_pause import LONGEST_IF_TURNED_AWAY_S, RetryPause
 from ..tls import tls_context
 from .outbox import Outbox
 from .payload import MAX_PAYLOAD_BYTES, Payload, check_topic, parse_address
@@ -24,8 +26,14 @@ _library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # we report each fai
 
 # The last will replaces the retained status, which would otherwise say for ever that all is well.
 OFFLINE = json.dumps({"version": 1, "state": "offline"})
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0  # between tries to connect
-PAUSE_GROWTH = 1.5
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, LONGEST_IF_TURNED_AWAY_S  # between tries to connect
+
+# By words of the broker's reason (MQTT 3.1.1, table 3.1).
+_REMEDIES = {
+    "protocol version": "Turn on MQTT 3.1.1 at the broker; thermcomp speaks no other version",
+    "identifier": "Set a client_id that the broker allows",
+    "unavailable": "It may be starting, or have too many clients",
+}
 
 
 class _Connection(aiomqtt.Client):
@@ -41,7 +49,10 @@ class _Connection(aiomqtt.Client):
         super().__init__(queue_type=DirectDelivery, logger=_library_log, **options)
 
     def abort(self) -> None:
-        """The library has no way to drop a link, and leaves the socket of a failed login open."""
+        """The library has no way to drop a link, and leaves the socket of a failed login open.
+
+        These three private names are why its version is bounded tightly.
+        """
         for outcome in (self._connected, self._disconnected):
             outcome.add_done_callback(lambda done: done.cancelled() or done.exception())
         if isinstance(link := self._client.socket(), socket.socket):
@@ -53,6 +64,7 @@ class MqttDevice:
     def __init__(self, settings: MqttSettings, reads: Mapping[str, Point]) -> None:
         self._settings = settings
         self._points = {name: parse_address(point.address) for name, point in reads.items()}
+        self._texts = {name: NumberText(point) for name, point in reads.items()}
         self._topics = sorted({topic for topic, _ in self._points.values()})
         self._client_id = settings.client_id or f"thermcomp{secrets.token_hex(6)}"
         self._status_topic = f"{settings.topic_prefix}/status"
@@ -70,7 +82,7 @@ class MqttDevice:
             with contextlib.suppress(TimeoutError):  # only once, so that a first read can name the cause
                 await within(self._settings.timeout_s, self._tried.wait())
         now_s = time.monotonic()
-        return {name: self._reading(topic, path, now_s) for name, (topic, path) in self._points.items()}
+        return {name: self._reading(name, now_s) for name in self._points}
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         return dict.fromkeys(values, "nothing can be written over MQTT")
@@ -96,11 +108,12 @@ class MqttDevice:
             link_task.cancel()
         await asyncio.wait([link_task], timeout=self._settings.timeout_s)
 
-    def _reading(self, topic: str, path: tuple[str, ...], now_s: float) -> Reading:
+    def _reading(self, name: str, now_s: float) -> Reading:
+        topic, path = self._points[name]
         newest = self.problem or self._newest.get(topic) or f"no message on {topic} yet"
         if isinstance(newest, str):
             return Reading.bad(newest)
-        return newest.reading(path)._replace(age_s=now_s - newest.received_s)
+        return newest.reading(path, self._texts[name])._replace(age_s=now_s - newest.received_s)
 
     def _receive(self, message: aiomqtt.Message) -> None:
         topic = message.topic.value
@@ -112,7 +125,7 @@ class MqttDevice:
             self._newest[topic] = Payload(bytes(message.payload[: MAX_PAYLOAD_BYTES + 1]), time.monotonic())
 
     async def _keep_connected(self) -> None:
-        pause_s = FIRST_PAUSE_S
+        pause = RetryPause()
         while not self._closing:
             began_s = time.monotonic()
             try:
@@ -120,14 +133,14 @@ class MqttDevice:
                 self.problem = "closed"
                 return
             except Exception as error:  # whatever a malformed packet makes the library raise
-                problem = f"{self._settings.endpoint()}: {_describe(error)}"
+                problem = f"{self._settings.endpoint()}: {_describe(error, was_connected=self.problem is None)}"
             if problem != self.problem:
                 log.warning("MQTT broker %s", problem)
             self.problem = problem
             self._tried.set()
-            lasted = time.monotonic() - began_s > self._settings.keepalive_s + LONGEST_PAUSE_S
-            pause_s = FIRST_PAUSE_S if lasted else min(PAUSE_GROWTH * pause_s, LONGEST_PAUSE_S)
-            await asyncio.sleep(pause_s)
+            if time.monotonic() - began_s > self._settings.keepalive_s + LONGEST_PAUSE_S:
+                pause.succeeded()  # a broker that throws us out at once has not let us in
+            await asyncio.sleep(pause.failed(LONGEST_PAUSE_S, FIRST_PAUSE_S))
 
     async def _connect_and_serve(self) -> None:
         settings = self._settings
@@ -196,12 +209,16 @@ async def _until_lost(connection: _Connection) -> None:
         pass
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: Exception, *, was_connected: bool) -> str:
     text = str(error)
     if isinstance(error, aiomqtt.exceptions.MqttConnectError):
-        return f"the broker refuses us ({text}). Check username, the password and client_id"
+        remedy = next((remedy for words, remedy in _REMEDIES.items() if words in text.lower()), None)
+        return f"the broker refuses us ({text}). {remedy or 'Check username, the password and client_id'}"
     if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"the broker's certificate is not trusted ({text}). Check ca_file, and that host is the name in it"
     if isinstance(error, ValueError):
         return text
-    return f"no connection ({text or 'no answer in time'}). Check host, port and tls, and that the broker runs"
+    text = text or "no answer in time"
+    if was_connected:
+        return f"the connection was lost ({text}). If that repeats, give each client its own client_id"
+    return f"no connection ({text}). Check host, port and tls, and that the broker runs and is not full"

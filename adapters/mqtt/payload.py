@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..device import Reading
-from ..number_text import reading_from_text
+from ..device import Point, Reading
+from ..number_text import HEX_DIGITS, NumberText
 
 MAX_PAYLOAD_BYTES = 64 * 1024  # far more than any sensor sends
 _LONGEST_TOPIC = 1000  # characters
@@ -36,7 +36,7 @@ class Payload:
     content: bytes
     received_s: float
 
-    def reading(self, path: tuple[str, ...]) -> Reading:
+    def reading(self, path: tuple[str, ...], text: NumberText | None = None) -> Reading:
         if len(self.content) > MAX_PAYLOAD_BYTES:
             return Reading.bad(f"the message is larger than {MAX_PAYLOAD_BYTES} bytes")
         found = self._document
@@ -48,25 +48,29 @@ class Payload:
             if not isinstance(found, dict) or key not in found:
                 return Reading.bad(f"the newest message has no field {'.'.join(path)!r}")
             found = found[key]
-        return _number(found)
+        return _number(found, text or NumberText(Point("")))
 
     @cached_property
     def _document(self) -> object:
         """The JSON value, or else the text."""
         text = self.content.decode("utf-8-sig", "replace").rstrip("\0")  # C senders add the terminator
+        if HEX_DIGITS.fullmatch(text.strip()):  # JSON would make 120000 of 12E4
+            return text
         try:
             return json.loads(text, parse_int=float)
         except (ValueError, RecursionError):
             return text
 
 
-def _number(found: object) -> Reading:
+def _number(found: object, as_text: NumberText) -> Reading:
     if isinstance(found, str):
         text = found.strip()
-        return Reading(_SWITCH_WORDS[text.lower()]) if text.lower() in _SWITCH_WORDS else reading_from_text(text)
+        return Reading(_SWITCH_WORDS[text.lower()]) if text.lower() in _SWITCH_WORDS else as_text.reading(text)
     if isinstance(found, dict | list):
         keys = ", ".join(map(repr, found))[:100] if isinstance(found, dict) else "0, 1, ..."
         return Reading.bad(f"found several values. Name one in the address, as topic#field: {keys}")
+    if isinstance(found, float) and as_text.is_hex:
+        return Reading.bad(f"found the decimal number {found:g}, and no hex text. Check the address and number_format")
     if isinstance(found, float | bool) and math.isfinite(found):
         return Reading(float(found))
     return Reading.bad(f"found {json.dumps(found)}, expected a number")

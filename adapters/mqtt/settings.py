@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from ..device import Device, Host, Place, Point, host_and_port, place_by_name
+from ..number_text import check_text_keys
 from ..secret import LoginSettings, SitePath
 from .payload import check_topic, parse_address
 
@@ -57,7 +58,9 @@ class MqttSettings(LoginSettings):
                 "Use another device; offsets are published here in any case"
             )
         parse_address(point.address)
-        return place_by_name(point, "MQTT")
+        place = place_by_name(point, "MQTT")
+        check_text_keys(point)
+        return place
 
     def endpoint(self) -> str:
         return host_and_port(self.host, self.port_in_force)

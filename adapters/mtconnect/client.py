@@ -8,8 +8,10 @@ from urllib.parse import urljoin, urlsplit
 import aiohttp
 
 from ..deadline import within
-from ..device import Point, Reading
+from ..device import Contact, Point, Reading
+from ..number_text import NumberText
 from ..tls import tls_context
+from ..value_age import ValueAge
 from .document import Document, parse_address
 from .settings import MtConnectSettings
 
@@ -21,14 +23,29 @@ class MtConnectDevice:
     def __init__(self, settings: MtConnectSettings, reads: Mapping[str, Point]) -> None:
         self._settings = settings
         self._items = {name: parse_address(point.address) for name, point in reads.items()}
+        self._texts = {name: NumberText(point) for name, point in reads.items()}
+        self._ages = {name: ValueAge() for name, point in reads.items() if point.max_age_s}
         self._session: aiohttp.ClientSession | None = None
+        self.contact: Contact = "answered"
 
     async def read(self) -> dict[str, Reading]:
         try:
             document = await within(self._settings.timeout_s, self._fetch(await self._opened()))
         except (aiohttp.ClientError, OSError, ValueError) as error:
+            absent = isinstance(error, TimeoutError | aiohttp.ClientConnectorError)
+            self.contact = "no answer" if absent else "turned away"
+            if not absent:
+                await self.close()  # or the connection would be kept for the next request
             return dict.fromkeys(self._items, Reading.bad(f"{self._settings.endpoint()}: {_describe(error)}"))
-        return {name: document.reading(item) for name, item in self._items.items()}
+        self.contact = "answered"
+        return {name: self._reading(document, name) for name in self._items}
+
+    def _reading(self, document: Document, name: str) -> Reading:
+        reading = document.reading(self._items[name], self._texts[name])
+        if reading.problem or name not in self._ages:
+            return reading
+        news = document.news(self._items[name], of_whole_agent=urlsplit(self._settings.url).path == "/current")
+        return reading._replace(age_s=self._ages[name].age_s(*news))
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         return dict.fromkeys(values, "MTConnect is read only")
@@ -69,6 +86,8 @@ class MtConnectDevice:
     async def _parse(self, reply: aiohttp.ClientResponse) -> Document:
         if reply.status in (401, 403):
             raise ValueError(f"HTTP status {reply.status}. Check username and the password")
+        if reply.status in (429, 503):
+            raise ValueError(f"HTTP status {reply.status}. The agent is starting, or has too many clients")
         document = Document({item.id for item in self._items.values()})
         try:
             async for chunk in reply.content.iter_chunked(CHUNK_BYTES):
@@ -84,9 +103,13 @@ class MtConnectDevice:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, TimeoutError):
-        return "no answer in time. Check the agent, or raise timeout_s"
+        return "no whole answer in time. Check the agent, or raise timeout_s"
     if isinstance(error, aiohttp.ClientConnectorCertificateError):
         return f"the agent's certificate is not trusted ({error.certificate_error}). Check ca_file and url"
+    if isinstance(error, aiohttp.ServerDisconnectedError | aiohttp.ClientOSError) and not isinstance(
+        error, aiohttp.ClientConnectorError
+    ):
+        return "the agent closed the connection. Check url; or has it too many clients?"
     if isinstance(error, OSError):
         return f"no connection ({error.strerror or error}). Check url, and that the agent runs"
     if isinstance(error, aiohttp.ClientError):  # its text can hold our request's headers

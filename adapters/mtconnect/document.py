@@ -4,13 +4,15 @@ import difflib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from xml.parsers import expat
 
-from ..device import Reading
-from ..number_text import reading_from_text
+from ..device import Point, Reading
+from ..number_text import NumberText
 
 MAX_DOCUMENT_BYTES = 4 * 2**20  # a machine's document has tens of kB
 MAX_DEPTH = 32  # levels; an agent uses about 7
+_SEQUENCE_DIGITS = 20  # it has 64 bits
 _CONDITION_LEVELS = {"Normal": 0.0, "Warning": 1.0, "Fault": 2.0}
 _ADDRESS = re.compile(r"(?P<id>[^\s\[\]=]+)(?:\[(?P<index>[0-2])\]|=(?P<words>[^\s|]+(?:\|[^\s|]+)*))?")
 
@@ -34,9 +36,18 @@ def parse_address(address: str) -> Item:
 
 
 @dataclass
+class _Machine:
+    """The newest of all the observations of one DeviceStream."""
+
+    sequence: int = -1
+    timestamp: str = ""
+
+
+@dataclass
 class _Observation:
     element: str
     is_condition: bool
+    machine: _Machine
     text: str = ""
 
 
@@ -49,6 +60,8 @@ class Document:
         self._error: _Observation | None = None
         self._open: list[tuple[str, _Observation | None]] = []
         self._size = 0
+        self._header: dict[str, str] = {}
+        self._machines = [_Machine()]  # the first is for observations outside any
         self._parser = expat.ParserCreate()
         self._parser.buffer_text = True
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
@@ -70,8 +83,18 @@ class Document:
         if self._error:
             raise ValueError(f"the agent says {self._error.element[:40]!r}: {self._error.text.strip()[:200]!r}")
 
-    def reading(self, item: Item) -> Reading:
-        """The timestamp is not used: that of a valid item that has not changed can be hours old."""
+    def news(self, item: Item, *, of_whole_agent: bool) -> tuple[object, float]:
+        """A stamp that changes with any news of the item's machine, and that news's age in seconds.
+
+        The item's own timestamp says nothing: that of a valid item that has not changed can be hours old.
+        """
+        machine = self._found[item.id][0].machine
+        only_machine = of_whole_agent and len(self._machines) <= 2
+        stamp = machine.sequence, machine.timestamp, self._header.get("nextSequence") if only_machine else None
+        made, newest = _instant(self._header.get("creationTime", "")), _instant(machine.timestamp)
+        return stamp, ((made or datetime.now(UTC)) - newest).total_seconds() if newest else 0.0
+
+    def reading(self, item: Item, text: NumberText | None = None) -> Reading:
         found = self._found[item.id]
         if not found:
             near = difflib.get_close_matches(item.id, self._other_ids[:500], n=1)
@@ -84,7 +107,7 @@ class Document:
             return Reading(float(worst in item.words) if item.words else _CONDITION_LEVELS[worst])
         if len(found) > 1:
             return Reading.bad(f"the agent has {len(found)} items {item.id!r}. Name one machine in url")
-        return _value(found[0].text.strip(), item)
+        return _value(found[0].text.strip(), item, text or NumberText(Point("")))
 
     def _refuse_doctype(self, *_: object) -> None:
         """Without a DOCTYPE there are no entities to expand or fetch."""
@@ -98,10 +121,19 @@ class Document:
             raise ValueError(f"the reply is nested deeper than {MAX_DEPTH} levels")
         observation = None
         item_id = attributes.get("dataItemId")
+        if item_id:
+            machine, sequence = self._machines[-1], attributes.get("sequence", "")
+            machine.timestamp = max(machine.timestamp, attributes.get("timestamp", ""))
+            if sequence.isdecimal():
+                machine.sequence = max(machine.sequence, int(sequence[:_SEQUENCE_DIGITS]))
+        elif element == "DeviceStream":
+            self._machines.append(_Machine())
+        elif element == "Header":
+            self._header = attributes
         if element == "MTConnectError" or (self._error and "errorCode" in attributes):
-            observation = self._error = _Observation(attributes.get("errorCode", "error"), False)
+            observation = self._error = _Observation(attributes.get("errorCode", "error"), False, _Machine())
         elif self._open and item_id in self._found:
-            observation = _Observation(element, self._open[-1][0] == "Condition")
+            observation = _Observation(element, self._open[-1][0] == "Condition", self._machines[-1])
             self._found[item_id].append(observation)
         elif item_id:
             self._other_ids.append(item_id[:100])
@@ -112,7 +144,15 @@ class Document:
             observation.text += text
 
 
-def _value(text: str, item: Item) -> Reading:
+def _instant(text: str) -> datetime | None:
+    try:
+        instant = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+
+
+def _value(text: str, item: Item, as_text: NumberText) -> Reading:
     if text in ("", "UNAVAILABLE"):
         return Reading.bad(f"{item.id} is {text or 'empty'}")
     if item.words:
@@ -122,4 +162,4 @@ def _value(text: str, item: Item) -> Reading:
         return Reading.bad(f"{item.id} holds three values. Choose one: {item.id}[0], [1] or [2]")
     if item.index is not None and len(numbers) != 3:
         return Reading.bad(f"{item.id} does not hold three values. Drop [{item.index}] from the address")
-    return reading_from_text(text if item.index is None else numbers[item.index])
+    return as_text.reading(text if item.index is None else numbers[item.index])

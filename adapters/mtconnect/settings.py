@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator
 
 from ..device import Device, Place, Point, host_and_port, place_by_name
+from ..number_text import check_text_keys
 from ..secret import LoginSettings, SitePath, split_url
 from .document import parse_address
 
@@ -31,7 +32,9 @@ class MtConnectSettings(LoginSettings):
         if writing:
             raise ValueError("MTConnect is read only. Write through another device")
         parse_address(point.address)
-        return place_by_name(point, "MTConnect")
+        place = place_by_name(point, "MTConnect")
+        check_text_keys(point)
+        return place
 
     def endpoint(self) -> str:
         parts = urlsplit(self.url)

@@ -1,4 +1,7 @@
-"""Two bounds that asyncua 2.1 lacks. Without them one malformed reply can take all memory."""
+"""Two bounds that asyncua 2.1 lacks. Without them one malformed reply can take all memory.
+
+The library has no public way to set them, which is why its version is bounded tightly.
+"""
 
 from typing import Any
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from asyncua.crypto import uacrypto
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
@@ -99,6 +100,20 @@ def self_signed(key: rsa.RSAPrivateKey, now: datetime) -> x509.Certificate:
     ]:
         builder = builder.add_extension(extension, critical)
     return builder.sign(key, hashes.SHA256())
+
+
+def server_certificate(der: bytes | None) -> x509.Certificate:
+    """The first of the chain that a server has sent."""
+    try:
+        certificate = uacrypto.x509_from_der(der)
+    except (ValueError, IndexError, x509.InvalidVersion):
+        raise ValueError(
+            "the server's certificate breaks the rules of its format (DER), as that of SINUMERIK 4.7 does, and "
+            "cannot be used. Give the server another, such as one made with openssl"
+        ) from None
+    if certificate is None:
+        raise ValueError("the server sent no certificate. Give it one in its OPC UA settings")
+    return certificate
 
 
 def require_trust(server: x509.Certificate, settings: OpcUaSettings) -> None:

@@ -1,23 +1,32 @@
 """The OPC UA device: one batched read and one batched write per cycle, over a session that it renews."""
 
 import asyncio
-import time
+import errno
 from collections.abc import Mapping
+from datetime import UTC, datetime
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from ..deadline import start, within
-from ..device import Point, Reading
-from .node_id import parse_node_id
+from ..device import Contact, Point, Reading
+from ..number_text import NumberText
+from ..retry_pause import RetryPause
+from ..value_age import ValueAge
+from .node_id import NodeAddress, parse_node_id
 from .session import Session
 from .settings import OpcUaSettings
 from .values import node_type, status_problem, to_reading, to_variant
 
 # A wrong password tried every cycle locks the account, and a handshake loads a small controller.
 PAUSE_AFTER_REFUSAL_S = 10.0
+LONGEST_PAUSE_FACTOR = 3  # it grows to so many times that
 # Replies carry their request's id, so a late one does no harm, and a slow server keeps its session.
 TIMEOUTS_BEFORE_RECONNECT = 3
+_SERVER_TIME = NodeAddress(0, ObjectIds.Server_ServerStatus_CurrentTime)
+_HUNG_UP = (None, errno.ECONNRESET, errno.EPIPE)
+_FULL = ("BadTooManySessions", "BadTcpServerTooBusy", "BadTcpNotEnoughResources", "BadMaxConnectionsReached")
 
 
 class OpcUaDevice:
@@ -30,7 +39,10 @@ class OpcUaDevice:
         self._opening: asyncio.Task[None] | None = None
         self._closing: asyncio.Task[None] | None = None
         self._timeouts = 0
-        self._refusal, self._refused_until = "", 0.0
+        self._refusal, self._refusal_pause = "", RetryPause()
+        self._texts = {name: NumberText(point) for name, point in reads.items() if point.number_format}
+        self._ages = {name: ValueAge() for name, point in reads.items() if point.max_age_s}
+        self.contact: Contact = "answered"
 
     async def read(self) -> dict[str, Reading]:
         try:
@@ -39,13 +51,27 @@ class OpcUaDevice:
                 await session.learn_namespaces()
             lacking = {node: why for node in self._reads.values() if (why := session.lacks_namespace(node))}
             nodes = [node for node in dict.fromkeys(self._reads.values()) if node not in lacking]
-            readings = dict(zip(nodes, map(to_reading, await session.read(nodes)), strict=True))
+            nodes += [_SERVER_TIME] if self._ages else []
+            results = dict(zip(nodes, await session.read(nodes, stamped=bool(self._ages)), strict=True))
         except Exception as error:  # whatever a malformed reply makes the library raise
             return dict.fromkeys(self._reads, Reading.bad(self._failed(error)))
         if nodes:
             self._timeouts = 0
-        readings |= {node: Reading.bad(why) for node, why in lacking.items()}
-        return {name: readings[node] for name, node in self._reads.items()}
+        return {
+            name: Reading.bad(lacking[node]) if node in lacking else self._reading(name, results)
+            for name, node in self._reads.items()
+        }
+
+    def _reading(self, name: str, results: Mapping[NodeAddress, ua.DataValue]) -> Reading:
+        result = results[self._reads[name]]
+        reading = to_reading(result, self._texts.get(name))
+        if reading.problem or name not in self._ages:
+            return reading
+        if (stamp := result.SourceTimestamp or result.ServerTimestamp) is None:
+            return Reading.bad("the server gives no time stamp, so max_age_s cannot work. Remove max_age_s")
+        clock = results[_SERVER_TIME].Value
+        now = clock.Value if clock and isinstance(clock.Value, datetime) else datetime.now(UTC)
+        return reading._replace(age_s=self._ages[name].age_s((stamp, reading.value), (now - stamp).total_seconds()))
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         refused: dict[str, str] = {}
@@ -95,7 +121,7 @@ class OpcUaDevice:
 
     async def _connected(self) -> Session:
         if self._session is None or self._opening is None:
-            if time.monotonic() < self._refused_until:
+            if self._refusal_pause.running:
                 raise ValueError(self._refusal)
             self._session = Session(self._settings)
             self._opening = start(within(self._settings.connect_timeout_s, self._session.open()))
@@ -103,6 +129,8 @@ class OpcUaDevice:
         if not self._opening.done():
             await asyncio.wait([self._opening])
         self._opening.result()
+        self._refusal_pause.succeeded()
+        self.contact = "answered"
         return self._session
 
     def _failed(self, error: Exception) -> str:
@@ -114,9 +142,11 @@ class OpcUaDevice:
         self._timeouts += 1
         if not (was_open and isinstance(error, TimeoutError) and self._timeouts < TIMEOUTS_BEFORE_RECONNECT):
             self._drop()
+            self.contact = "no answer" if was_open or _is_absent(error) else "turned away"
         problem = f"{self._settings.endpoint()}: {_describe(error)}"
         if not was_open and isinstance(error, ValueError):
-            self._refusal, self._refused_until = problem, time.monotonic() + PAUSE_AFTER_REFUSAL_S
+            self._refusal = problem
+            self._refusal_pause.failed(LONGEST_PAUSE_FACTOR * PAUSE_AFTER_REFUSAL_S, PAUSE_AFTER_REFUSAL_S)
         return problem
 
     def _drop(self) -> None:
@@ -126,11 +156,19 @@ class OpcUaDevice:
         self._session, self._opening, self._timeouts = None, None, 0
 
 
+def _is_absent(error: Exception) -> bool:
+    """The library's own errors for a connection that the server ended have no number."""
+    return isinstance(error, TimeoutError) or (isinstance(error, OSError) and error.errno not in _HUNG_UP)
+
+
 def _describe(error: Exception) -> str:
     if isinstance(error, TimeoutError):
         return "no answer in time. Check the cable and the server's load, or raise timeout_s"
     if isinstance(error, ua.UaStatusCodeError):
-        return f"the server says {ua.StatusCode(error.code).name}"
+        status = ua.StatusCode(error.code).name
+        return f"the server says {status}" + (". It has too many clients: close one" if status in _FULL else "")
+    if isinstance(error, OSError) and not _is_absent(error):
+        return "the server closed the connection. Check url; or has it too many clients?"
     if isinstance(error, OSError):
         return f"no connection ({error}). Check url, and that the OPC UA server is switched on"
     if isinstance(error, ValueError):

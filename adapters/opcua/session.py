@@ -4,17 +4,18 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from asyncua import ua
 from asyncua.client.client import Client
-from asyncua.crypto import security_policies, uacrypto
+from asyncua.crypto import security_policies
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from ..deadline import within
 from .bounds import MAX_REPLY_BYTES, limit_replies
-from .certificates import client_identity, require_trust
+from .certificates import Identity, client_identity, require_trust, server_certificate
 from .node_id import NodeAddress
 from .settings import OpcUaSettings
 
@@ -26,6 +27,7 @@ T = TypeVar("T")
 SESSION_TIMEOUT_MS = 30_000  # controllers allow few sessions, and a cut cable leaves one behind
 KEEP_ALIVE_S = 10  # a third of that
 DEFAULT_MAX_NODES = 1000  # in one request, where the server names no limit
+_POLICIES = get_args(OpcUaSettings.model_fields["security"].annotation)  # the best first
 _REFUSED_CERTIFICATE = ("BadSecurityChecksFailed", "BadCertificate")
 _REFUSED_LOGIN = ("BadUserAccessDenied", "BadIdentityToken")
 
@@ -75,23 +77,15 @@ class Session:
             client.set_user(settings.username)
             client.set_password(settings.read_password() or "")
         endpoint = self._choose(await client.connect_and_get_server_endpoints())
-        identity = None
-        if settings.security != "none":
-            identity = await asyncio.to_thread(client_identity, settings)
-            server = uacrypto.x509_from_der(endpoint.ServerCertificate)
-            if server is None:
-                raise ValueError("the server sent no certificate. Give it one in its OPC UA settings")
-            await asyncio.to_thread(require_trust, server, settings)
-            client.application_uri = identity.application_uri
-            policy = getattr(security_policies, f"SecurityPolicy{settings.security}")
-            client.security_policy = policy(server, identity.certificate, identity.key, endpoint.SecurityMode)
-            client.uaclient.set_security(client.security_policy)
+        identity = None if settings.security == "none" else await self._secure(endpoint)
         try:
             await client.connect()
         except Exception as error:
             status = ua.StatusCode(error.code).name if isinstance(error, ua.UaStatusCodeError) else "no reason given"
             if status.startswith(_REFUSED_LOGIN):
-                raise ValueError(f"the login was refused ({status}). Check username and the password") from None
+                raise ValueError(f"the login was refused ({status}). {self._login_remedy(endpoint)}") from None
+            if isinstance(error, ValueError) and endpoint.ServerCertificate:
+                server_certificate(endpoint.ServerCertificate)  # it encrypts the password, even with no security
             # Some servers say why; others hang up, or answer in a way that the library cannot read.
             unexplained = client.opening_channel and not isinstance(error, TimeoutError | ua.UaStatusCodeError)
             if identity and (unexplained or status.startswith(_REFUSED_CERTIFICATE)):
@@ -110,15 +104,45 @@ class Session:
         offered = {}
         for endpoint in endpoints:
             policy = (endpoint.SecurityPolicyUri or "").rpartition("#")[2].replace("_", "")
-            offered["none" if policy == "None" else f"{policy} {endpoint.SecurityMode.name}"] = endpoint
+            offered[("none", "") if policy == "None" else (policy, endpoint.SecurityMode.name)] = endpoint
         security = self._settings.security
-        wanted = security if security == "none" else f"{security} {self._settings.security_mode}"
-        if wanted not in offered:
-            raise ValueError(
-                f'the server does not offer security "{wanted}", only: {", ".join(offered)[:300]}. '
-                "Set security and security_mode to one of these"
-            )
-        return offered[wanted]
+        wanted = security, "" if security == "none" else self._settings.security_mode
+        if wanted in offered:
+            return offered[wanted]
+        names = ", ".join(" ".join(offer).strip() for offer in offered)[:300] or "nothing"
+        usable = [
+            (policy, mode)
+            for policy in _POLICIES
+            for mode in ("SignAndEncrypt", "Sign", "")
+            if (policy, mode) in offered
+        ]
+        remedy = "thermcomp supports none of these. Turn on Basic256Sha256 at the server"
+        if usable:
+            policy, mode = usable[0]
+            remedy = f'The best is security = "{policy}"' + (f' with security_mode = "{mode}"' if mode else "")
+        raise ValueError(f'the server does not offer security "{" ".join(wanted).strip()}", only: {names}. {remedy}')
+
+    async def _secure(self, endpoint: ua.EndpointDescription) -> Identity:
+        identity = await asyncio.to_thread(client_identity, self._settings)
+        server = server_certificate(endpoint.ServerCertificate)
+        await asyncio.to_thread(require_trust, server, self._settings)
+        self._client.application_uri = identity.application_uri
+        await self._client.set_security(
+            getattr(security_policies, f"SecurityPolicy{self._settings.security}"),
+            identity.certificate.public_bytes(Encoding.DER),
+            identity.key.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption()),
+            server_certificate=server.public_bytes(Encoding.DER),
+            mode=endpoint.SecurityMode,
+        )
+        return identity
+
+    def _login_remedy(self, endpoint: ua.EndpointDescription) -> str:
+        kinds = {token.TokenType for token in endpoint.UserIdentityTokens or ()}
+        if ua.UserTokenType.UserName in kinds:
+            return "Check username and the password" if self._settings.username else "Set username and password_file"
+        if self._settings.username and ua.UserTokenType.Anonymous in kinds:
+            return "The server takes no user names with this security. Remove username, or choose another security"
+        return "Allow a login by user name at the server: thermcomp has no other kind"
 
     async def _value(self, server_node: int) -> object:
         (result,) = await self.read([NodeAddress(0, server_node)])
@@ -143,12 +167,13 @@ class Session:
         return ua.NodeId(node.identifier, index)  # pyright: ignore[reportArgumentType]
 
     async def read(
-        self, nodes: Sequence[NodeAddress], attribute: AttributeIds = AttributeIds.Value
+        self, nodes: Sequence[NodeAddress], attribute: AttributeIds = AttributeIds.Value, *, stamped: bool = False
     ) -> list[ua.DataValue]:
         results: list[ua.DataValue] = []
         for start in range(0, len(nodes), self._max_reads):
             batch = [ua.ReadValueId(self._node_id(node), attribute) for node in nodes[start:][: self._max_reads]]
-            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=batch)
+            stamps = ua.TimestampsToReturn.Both if stamped else ua.TimestampsToReturn.Neither
+            request = ua.ReadParameters(TimestampsToReturn=stamps, NodesToRead=batch)
             results += _one_each(await within(self._timeout_s, self._client.uaclient.read(request)), batch)
         return results
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..device import Device, Place, Point, host_and_port, place_by_name
+from ..number_text import check_text_keys
 from ..secret import LoginSettings, SitePath, split_url
 from .node_id import parse_node_id
 
@@ -17,9 +18,15 @@ DEFAULT_PORT = 4840
 class OpcUaSettings(LoginSettings):
     """An OPC UA server. Addresses are node ids."""
 
+    may_differ: ClassVar = {"timeout_s": max, "connect_timeout_s": max}
+
     url: str = Field(description="The server's endpoint, such as opc.tcp://cnc:4840.")
-    security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none"] = Field(
-        "Basic256Sha256", description='The security policy. "none" neither encrypts nor checks the server.'
+    security: Literal[
+        "Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "Basic256", "Basic128Rsa15", "none"
+    ] = Field(
+        "Basic256Sha256",
+        description="The security policy. Basic256 and Basic128Rsa15 are weak, for old controllers only. "
+        '"none" neither encrypts nor checks the server.',
     )
     security_mode: Literal["SignAndEncrypt", "Sign"] = Field(
         "SignAndEncrypt", description="Whether messages are encrypted as well as signed."
@@ -62,7 +69,9 @@ class OpcUaSettings(LoginSettings):
         return self
 
     def place(self, point: Point, *, writing: bool) -> Place:
-        return place_by_name(point, "OPC UA", repr(parse_node_id(point.address)))
+        place = place_by_name(point, "OPC UA", repr(parse_node_id(point.address)))
+        check_text_keys(point)
+        return place
 
     def endpoint(self) -> str:
         parts = urlsplit(self.url)

@@ -5,6 +5,7 @@ import math
 from asyncua import ua
 
 from ..device import NUMBER_RANGES, Reading
+from ..number_text import NumberText
 
 TYPE_NAMES = {
     ua.VariantType.Boolean: "bool",
@@ -40,12 +41,16 @@ def status_problem(status: ua.StatusCode | None) -> str | None:
     return f"the server says {name}" + (f". {_REMEDIES[name]}" if name in _REMEDIES else "")
 
 
-def to_reading(result: ua.DataValue) -> Reading:
+def to_reading(result: ua.DataValue, text: NumberText | None = None) -> Reading:
+    """A string is only read where `text` says how."""
     if problem := status_problem(result.StatusCode):
         return Reading.bad(problem)
     variant = result.Value
     if variant is None or variant.Value is None:
         return Reading.bad("the node has no value")
+    if isinstance(variant.Value, str):
+        advice = "Name a node that holds one number, or set number_format"
+        return text.reading(variant.Value.strip()) if text else Reading.bad(f"the node holds a String. {advice}")
     if variant.VariantType not in TYPE_NAMES or not isinstance(variant.Value, int | float):
         found = "an array" if isinstance(variant.Value, list) else f"a {variant.VariantType.name}"
         return Reading.bad(f"the node holds {found}. Name a node that holds one number")

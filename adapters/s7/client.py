@@ -10,14 +10,14 @@ import struct
 from collections.abc import AsyncIterator, Iterable
 from typing import TYPE_CHECKING, Any
 
-from snap7.async_client import AsyncISOTCPConnection
 from snap7.datatypes import S7Area, S7WordLen
 from snap7.error import S7Error
 from snap7.s7protocol import S7Protocol, get_return_code_description
 
 from ..device import system_reason
 from ..memory_map import Block, Limits
-from ..polled import AddressRefused, Refused, Unanswered, Unreachable
+from ..polled import AddressRefused, Dropped, Refused, TurnedAway, Unanswered, Unreachable
+from .connection import IsoConnection
 
 if TYPE_CHECKING:
     from .settings import S7Settings
@@ -27,35 +27,13 @@ SMALLEST_PDU = 64  # bytes; every real CPU offers 240 or more
 READ_OVERHEAD = 18  # bytes of a PDU that are not data
 WRITE_OVERHEAD = 28
 ITEM_OK = 0xFF
+TOO_LONG = 0x8500  # the error for a request or reply beyond the PLC's message size
 
 _AREAS = {"I": S7Area.PE, "Q": S7Area.PA, "M": S7Area.MK}
-_CONNECTION_TYPES = {"pg": 1, "op": 2, "basic": 3}
 _LIKELY_CAUSES = (
     "Check that the data block exists and is long enough, that its optimised block access is off, "
     "and that the CPU permits PUT/GET access."
 )
-
-
-class _Connection(AsyncISOTCPConnection):
-    """Without the library's `asyncio.wait_for`, which is what loses cancellations. The caller keeps time."""
-
-    async def open(self) -> None:
-        self._reader, self._writer = await asyncio.open_connection(self.host, self.port)
-
-    async def greet(self) -> None:
-        await self._iso_connect()
-        self.connected = True
-
-    async def _recv_exact(self, size: int) -> bytes:
-        assert self._reader is not None
-        return await self._reader.readexactly(size)
-
-    def is_up(self) -> bool:
-        return self._reader is not None and not self._reader.at_eof() and not self._reader.exception()
-
-    def abort(self) -> None:
-        if self._writer is not None:
-            self._writer.transport.abort()
 
 
 def _area(block: Block) -> tuple[S7Area, int]:
@@ -73,7 +51,7 @@ class S7Link:
         self._endpoint = settings.endpoint()
         self._areas = tuple(areas)
         self._protocol = S7Protocol()
-        self._connection: _Connection | None = None
+        self._connection: IsoConnection | None = None
         self._pdu = LARGEST_PDU  # until the PLC has named its own
 
     def read_limits(self) -> dict[str, Limits]:
@@ -105,7 +83,10 @@ class S7Link:
 
     @contextlib.asynccontextmanager
     async def _one_request(self, advice: str = "") -> AsyncIterator[None]:
-        """Keeps time, and drops the connection unless the request was answered: the stream may be cut."""
+        """Keeps time, and drops the connection unless the request was answered: the stream may be cut.
+
+        `advice` is given while connecting.
+        """
         answered = False
         try:
             async with asyncio.timeout(self._settings.timeout_s):
@@ -115,47 +96,51 @@ class S7Link:
             answered = True
             raise
         except TimeoutError:
-            raise Unanswered(f"no reply from {self._endpoint} within {self._settings.timeout_s:g} s") from None
+            what = "only a part of a reply" if self._connection and self._connection.heard else "no reply"
+            raise Unanswered(f"{what} from {self._endpoint} within {self._settings.timeout_s:g} s") from None
         except (EOFError, OSError):
-            raise Unreachable(f"{self._endpoint} closed the connection{advice}") from None
+            raise (TurnedAway if advice else Dropped)(f"{self._endpoint} closed the connection{advice}") from None
         except (S7Error, ValueError, LookupError, struct.error) as error:
             raise Unanswered(f"no valid S7 reply from {self._endpoint} ({error}){advice}") from None
         finally:
             if not answered:
                 self.close()
 
-    async def _connected(self, pdu: int) -> _Connection:
-        if self._connection is None or not self._connection.is_up():
+    async def _connected(self, pdu: int) -> IsoConnection:
+        if self._connection is None or not self._connection.is_up:
             self.close()
             self._connection = await self._connect()
         if pdu > self._pdu:
             raise AddressRefused(f"the request exceeds the {self._pdu} bytes that {self._endpoint} takes")
         return self._connection
 
-    async def _connect(self) -> _Connection:
+    async def _connect(self) -> IsoConnection:
         settings = self._settings
-        tsap = _CONNECTION_TYPES[settings.connection] << 8 | settings.rack << 5 | settings.slot
-        connection = self._connection = _Connection(settings.host, settings.port, remote_tsap=tsap)
-        async with self._one_request(f". Is the CPU in rack {settings.rack}, slot {settings.slot}?"):
-            try:
-                await connection.open()
-            except OSError as error:
-                raise Unreachable(f"cannot connect to {self._endpoint}: {system_reason(error)}") from None
-            await connection.greet()
-            await connection.send_data(self._protocol.build_setup_communication_request(pdu_length=LARGEST_PDU))
-            reply = self._protocol.parse_response(await connection.receive_data())
-            if (pdu := (reply["parameters"] or {}).get("pdu_length", 0)) < SMALLEST_PDU:
+        try:
+            async with asyncio.timeout(settings.timeout_s):
+                streams = await asyncio.open_connection(settings.host, settings.port)
+        except OSError as error:
+            raise Unreachable(f"cannot connect to {self._endpoint}: {system_reason(error)}") from None
+        connection = self._connection = IsoConnection(*streams)
+        question = f"Is the CPU in rack {settings.rack}, slot {settings.slot}? (A LOGO! or S7-200 needs remote_tsap.)"
+        if settings.remote_tsap is not None:
+            question = "Are local_tsap and remote_tsap as set in the PLC?"
+        async with self._one_request(f". {question} Or has it too many clients?"):
+            await connection.greet(settings.local_tsap, settings.remote_tsap_in_force)
+            reply = await connection.ask(self._protocol.build_setup_communication_request(pdu_length=LARGEST_PDU))
+            if (pdu := (self._protocol.parse_response(reply)["parameters"] or {}).get("pdu_length", 0)) < SMALLEST_PDU:
                 raise ValueError(f"it offers messages of {pdu} bytes")
             self._pdu = min(pdu, LARGEST_PDU)
         return connection
 
-    async def _ask(self, connection: _Connection, request: bytes, block: Block) -> dict[str, Any]:
-        await connection.send_data(request)
-        reply = await connection.receive_data()
+    async def _ask(self, connection: IsoConnection, request: bytes, block: Block) -> dict[str, Any]:
+        reply = await connection.ask(request)
         if reply[:1] != request[:1] or reply[4:6] != request[4:6]:
             raise ValueError("it answers another request")
         # Refusals are picked out here, because the library reports them just as it does a damaged reply.
         (header_error,) = struct.unpack_from(">H", reply, 10)
+        if header_error == TOO_LONG:
+            raise AddressRefused(f"{self._endpoint} refused {_span(block)} as too long (error 0x{TOO_LONG:04X})")
         if header_error:
             kind, reason = Refused, f"error 0x{header_error:04X}"
         elif reply[14] != ITEM_OK:

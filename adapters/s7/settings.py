@@ -1,17 +1,21 @@
 """The `[devices.NAME]` table of an S7 PLC."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from ..device import Device, DeviceSettings, Host, Place, Point, host_and_port
+from ..device import Device, DeviceSettings, Host, Place, Point, host_and_port, refuse_text_keys
 from ..polled import PolledDevice
 from .address import locate
+
+_CONNECTION_TYPES = {"pg": 1, "op": 2, "basic": 3}
 
 
 class S7Settings(DeviceSettings):
     """A Siemens S7-300, 400, 1200 or 1500, or the PLC of a SINUMERIK."""
+
+    may_differ: ClassVar = {"timeout_s": max, "max_gap": min}
 
     host: Host = Field(description="The name or IP address of the PLC.")
     port: int = Field(default=102, ge=1, le=65535, description="Its TCP port.")
@@ -25,8 +29,21 @@ class S7Settings(DeviceSettings):
     max_gap: int = Field(
         default=64, ge=0, le=460, description="How many unused bytes a read may span to save a request."
     )
+    local_tsap: int = Field(default=0x0100, ge=0, le=0xFFFF, description="Our TSAP, if the PLC asks for a certain one.")
+    remote_tsap: int | None = Field(
+        default=None,
+        ge=0,
+        le=0xFFFF,
+        description="The TSAP of a LOGO! or S7-200, such as 0x0200, in place of rack and slot.",
+    )
+
+    @property
+    def remote_tsap_in_force(self) -> int:
+        of_slot = _CONNECTION_TYPES[self.connection] << 8 | self.rack << 5 | self.slot
+        return of_slot if self.remote_tsap is None else self.remote_tsap
 
     def place(self, point: Point, *, writing: bool) -> Place:
+        refuse_text_keys(point, "S7")
         if point.byte_order not in (None, "ABCD"):
             raise ValueError("S7 numbers are always in the order ABCD. Remove byte_order.")
         if point.unit_id is not None:

@@ -30,7 +30,8 @@ def command(
     if not connect:
         return
     with logging_to_stderr():
-        findings = asyncio.run(trial_read(settings, rules_for(settings, setup.model if setup else None)))
+        rules = rules_for(settings, setup.model if setup else None)
+        findings = asyncio.run(trial_read(settings, rules, lambda news: typer.echo(news, err=True)))
     rows = [
         [key, device, address, number(raw, ".7g"), number(value, ".7g"), unit, problem or "ok"]
         for key, device, address, raw, value, unit, problem in findings

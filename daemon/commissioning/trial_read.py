@@ -4,17 +4,21 @@ import asyncio
 import contextlib
 import math
 import time
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ...adapters import Reading
 from ...config import Site
 from ...config.signals import Signal
+from ..devices.polling import poller_for
 from ..devices.signals import Wiring
 from ..step.rules import InputRule, Rules, default_max_age_s
 
 # A float in the wrong byte order is mostly tiny or huge, and tiny passes for a plausible zero.
 _ORDINARY = (1e-9, 1e9)
 _LOOK_AGAIN_S = 0.2  # too short for a person to notice
+_TELL_AFTER_S = 2.0  # before the user starts to wonder
+_PATIENCE_S = 3600.0  # a device's own timeouts end the wait long before
 
 
 class Finding(NamedTuple):
@@ -27,9 +31,10 @@ class Finding(NamedTuple):
     problem: str | None
 
 
-async def trial_read(site: Site, rules: Rules) -> list[Finding]:
+async def trial_read(site: Site, rules: Rules, tell: Callable[[str], None] | None = None) -> list[Finding]:
+    """`tell` is told when a long wait begins."""
     wiring = Wiring(site)
-    raw, device_problems = await _read_once(site, wiring)
+    raw, device_problems = await _read_once(site, tell)
     readings = wiring.readings(raw, {})
     inputs = {f"inputs.{rule.name}": rule for rule in rules.inputs}
     channels = {f"axes.{rule.name}.readback": rule for rule in rules.channels}
@@ -40,8 +45,8 @@ async def trial_read(site: Site, rules: Rules) -> list[Finding]:
         count, problem, _ = raw[key]
         value, unit = count, ""
         if rule := inputs.get(key):
-            (value, problem, _), unit = readings.inputs[rule.name], rule.unit
-            problem = problem or _range_problem(rule, value)
+            (value, problem, age_s), unit = readings.inputs[rule.name], rule.unit
+            problem = problem or _range_problem(rule, value) or _age_problem(rule, age_s)
         elif channel := channels.get(key):
             value, unit = readings.applied_um[channel.name], "um"
             if abs(value) > channel.limit_um + channel.tolerance_um:
@@ -57,26 +62,55 @@ async def trial_read(site: Site, rules: Rules) -> list[Finding]:
     return findings
 
 
-async def _read_once(site: Site, wiring: Wiring) -> tuple[dict[str, Reading], dict[str, str | None]]:
-    """The readings and each device's problem. Values that are pushed to us get the time in which they are due."""
+async def _read_once(
+    site: Site, tell: Callable[[str], None] | None
+) -> tuple[dict[str, Reading], dict[str, str | None]]:
+    """The readings and each device's problem. A value that has not come yet gets the time in which it is due."""
     pushing = [name for name, device in site.devices.items() if device.delivery != "polled"]
-    awaited = [key for key, signal, writing in site.uses() if signal.device in pushing and not writing]
-    awaited = [key for key in awaited if key.startswith(("inputs.", "axes."))]
-    deadline_s = time.monotonic() + default_max_age_s(site)
-    async with contextlib.aclosing(wiring.poller(math.inf)) as poller:
+    usual_s, began_s = default_max_age_s(site), time.monotonic()
+    async with contextlib.aclosing(poller_for(site, _PATIENCE_S, read_only=True)) as poller:
         await poller.listen()
         while True:
             raw, problems = await poller.read(), poller.problems
-            waiting = any(raw[key].problem for key in awaited) or any(problems[name] for name in pushing)
-            if not waiting or time.monotonic() > deadline_s:
+            due_s = _due_s(site, raw) | {name: usual_s for name in pushing if problems[name]}
+            if any(problems[name] for name in pushing if site.devices[name].delivery == "live"):
+                due_s = {key: min(wait_s, usual_s) for key, wait_s in due_s.items()}  # nothing comes without a broker
+            waited_s = time.monotonic() - began_s
+            last = max(due_s, key=due_s.__getitem__, default=None)
+            if last is None or waited_s > due_s[last]:
                 return raw, problems
+            if tell and waited_s > _TELL_AFTER_S:
+                tell(f"Waiting for {last}, for up to {due_s[last]:g} s.")
+                tell = None
             await asyncio.sleep(_LOOK_AGAIN_S)
+
+
+def _due_s(site: Site, raw: Mapping[str, Reading]) -> dict[str, float]:
+    """By key of each value that may yet come: how long it may take, in all."""
+    usual_s, due_s = default_max_age_s(site), {}
+    own_s = {f"inputs.{name}": item.max_age_s for name, item in site.inputs.items()}
+    for key, signal, writing in site.uses():
+        if writing or not key.startswith(("inputs.", "axes.")):
+            continue
+        _, problem, age_s = raw[key]
+        max_age_s = own_s.get(key) or own_s.get(key.removesuffix(".status")) or usual_s
+        if problem and site.devices[signal.device].delivery != "polled":
+            due_s[key] = min(usual_s, max_age_s) if age_s else max_age_s  # with an age, something has come
+        elif not problem and age_s > max_age_s:  # by time stamps, which a change of the value can disprove
+            due_s[key] = max_age_s
+    return due_s
 
 
 def _range_problem(rule: InputRule, value: float) -> str | None:
     if rule.low <= value <= rule.high:
         return None
     return f"outside {rule.low:g} to {rule.high:g} {rule.unit}; check scale, type and unit"
+
+
+def _age_problem(rule: InputRule, age_s: float) -> str | None:
+    if age_s <= rule.max_age_s:
+        return None
+    return f"{age_s:.0f} s old, more than max_age_s = {rule.max_age_s:g}; check its source, or raise max_age_s"
 
 
 def _with_byte_order_hint(site: Site, signal: Signal, raw: float, problem: str | None) -> str | None:
