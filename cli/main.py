@@ -14,7 +14,7 @@ COMMANDS = {
     "Try it": ("demo", "simulate"),
     "Calibrate": ("programme", "record", "inspect", "fit", "evaluate", "predict", "combine", "new-model", "new-screw"),
     "Set up": ("init", "check", "commission", "run", "plc-code"),
-    "Operate": ("status", "probe", "rezero", "pause", "resume", "clear", "reload"),
+    "Operate": ("status", "probe", "rezero", "pause", "zero", "resume", "clear", "reference", "reload"),
     "Look back": ("explain", "export", "replay", "learned"),
 }
 
@@ -51,6 +51,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal that has no µ must not cost the result.
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="thermcomp")
+    except ModuleNotFoundError as error:
+        from .missing_libraries import missing_libraries_advice
+
+        if not (advice := missing_libraries_advice(error)):
+            raise
+        sys.exit(f"error: {advice}")
     except (ValueError, OSError) as error:
         if os.environ.get("THERMCOMP_DEBUG"):
             raise
