@@ -1,4 +1,4 @@
-"""Where each of a machine's signals lies, in Modbus, S7 and OPC UA terms."""
+"""Where each of a machine's signals lies, in the terms of each protocol."""
 
 import struct
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,7 @@ from ..machine.signals import Signal
 PROTOCOLS = ("modbus", "opcua", "s7")
 FIRST_HOLDING = 100
 READ_DB, WRITE_DB = 1, 2
+FIRST_READ_R, FIRST_WRITTEN_R = 1000, 6000  # bytes of FANUC's R area; a replay of 1000 inputs fits between them
 NAMESPACE = "urn:thermcomp:simulator"  # index 2 on the server
 
 
@@ -45,6 +46,8 @@ class RegisterMap:
         start = (self.outputs if signal.writable else self.inputs).places[name][1]
         if protocol == "opcua":
             return f"ns=2;s={name}"
+        if protocol == "focas":
+            return f"R{(FIRST_WRITTEN_R if signal.writable else FIRST_READ_R) + start}"
         if protocol == "s7":
             width = "W" if struct.calcsize(signal.code) == 2 else "D"
             return f"DB{WRITE_DB if signal.writable else READ_DB}.DB{width}{start}"
