@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...family import Array, Mask, ModelError
+from ...family import Array, Input, Mask, ModelError
 from ...model import Errors, Model
 from .. import history
 from ..ranges import LIMITLESS
@@ -31,7 +31,11 @@ class Monitor:
         sensitivity_um_per_k: Sequence[Sequence[float]],
         hold_above_um: Sequence[float],
         filters: Filters | None = None,
+        *,
+        edition: int = 2,
+        learns: bool = False,
     ) -> None:
+        self._edition, self._learns, self._sensors = edition, learns, sensors
         self._layout = layout = InputLayout(model, sensors, sensitivity_um_per_k, hold_above_um, filters)
         self.names, self.sensors = layout.names, layout.sensors
         self.is_load, self.is_temperature = layout.is_load, layout.is_temperature
@@ -41,7 +45,7 @@ class Monitor:
         layout, lost = self._layout, np.isnan(_readings(values))
         return not layout.held(lost, ~lost[layout.sensors] if layout.checks else None)[1].any()
 
-    def start(self, values: Array) -> Tracked:
+    def start(self, values: Array, carried: Tracked | None = None) -> Tracked:
         """Takes the reference. A sensor that is lost or wrong is replaced by what the others imply."""
         layout, values = self._layout, _readings(values)
         if not self.can_start(values):
@@ -50,6 +54,10 @@ class Monitor:
         watch = layout.checks.start(values[layout.sensors]) if layout.checks else None
         seen, recent = self._first_sight(np.nan_to_num(values), watch)
         return self._begin(seen, layout.filters.start(seen), 0.0, seen, np.isnan(values), recent, watch)
+
+    def blank(self) -> Tracked:
+        """A state with the right shapes, to read a stored one into."""
+        return self.start(np.zeros(len(self.names)))
 
     def report(self, state: Tracked) -> Report:
         return report(self._layout, state)
@@ -96,19 +104,47 @@ class Monitor:
         parts = history.follow(layout.filters, state.parts, state.reference, path)
         return self._begin(state.reference, parts, age_s, seen, lost, recent, watch)
 
-    def adopt(self, old: "Monitor", state: Tracked, values: Array) -> Tracked:
-        """This model's state, taking over from another's with the same reference."""
+    def adopt(self, old: "Monitor", state: Tracked, values: Array, reference: Array | None = None) -> Tracked:
+        """This model's state, taking over from another's. `reference` is for inputs that the other lacked."""
+        known = np.full(len(values), np.nan) if reference is None else reference
         layout, values, watch = self._layout, _readings(values), None
         if layout.checks:
             watch = layout.checks.start(values[layout.sensors], self._caught(old, state, "fault"))
             watch = watch._replace(jump_k=self._caught(old, state, "jump_k"))
         seen, guessed = self._first_sight(catch_up.last_known(layout, old._layout, state, values), watch)
         rows = catch_up.inherited_rows(layout, old._layout, state, seen)
-        reference, recent = rows[0], rows[1:]
+        given = np.isfinite(known) & layout.is_temperature & ~np.isin(layout.names, old.names)
+        reference, recent = np.where(given, known, rows[0]), rows[1:]
         new_loads = layout.is_load & ~np.isin(layout.names, old.names)
         recent[:, new_loads] = guessed[:, new_loads]
         parts = catch_up.inherited_parts(layout, old._layout, state, reference, recent, seen)
         return self._begin(reference, parts, state.age_s, seen, np.isnan(values), recent, watch)
+
+    def replace_sensor(self, state: Tracked, name: str, values: Array) -> Tracked:
+        """Takes this sensor's reading as right from now on, such that the estimate carries on."""
+        column, reference = self.names.index(name), state.reference.copy()
+        reference[column] += values[column] - state.values[column]
+        return state._replace(reference=reference, values=np.where(reference != state.reference, values, state.values))
+
+    def rezero(self, state: Tracked) -> Record:
+        """A new datum has been set."""
+        return state.record
+
+    def probed(self, state: Tracked, surprise: float, teach: bool) -> Record:
+        """A probe has missed the estimate by `surprise` standard deviations."""
+        return state.record
+
+    def forget(self, record: Record) -> Record:
+        """Without what the checks have learned."""
+        return record
+
+    def learned_sensors(self, record: Record) -> Sensors | None:
+        """The `sensors` section for a model file, with what the checks have learned."""
+        return self._sensors
+
+    def learned_inputs(self, record: Record) -> tuple[Input, ...]:
+        """The model's inputs, with the ranges that production has shown."""
+        return self._layout.model.inputs
 
     def to_dict(self, record: Record) -> dict[str, Any]:
         return to_plain(record)
