@@ -47,6 +47,9 @@ class History:
         ((first_s, last_s),) = self._query("SELECT min(utc_s), max(utc_s) FROM cycles")
         return None if first_s is None else (first_s, last_s)
 
+    def cycle_count(self) -> int:
+        return self._query("SELECT ifnull(max(id) - min(id) + 1, 0) FROM cycles")[0][0]
+
     def stretches(self, from_s: float = -math.inf, to_s: float = math.inf) -> Iterator[tuple[int, Stretch]]:
         """Those with a cycle in the period, oldest first, each with its id."""
         for (stretch_id,) in self._query(

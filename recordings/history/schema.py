@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 FILE_NAME = "history.sqlite"
-FORMAT_VERSION = 1  # PRAGMA user_version
+FORMAT_VERSION = 2  # PRAGMA user_version. Version 1 had no table `needs`, and gets it when it is written to.
 APPLICATION_ID = 0x54484331  # "THC1"
 
 TABLES = """
@@ -12,6 +12,7 @@ CREATE TABLE IF NOT EXISTS models (digest TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS stretches (
     id INTEGER PRIMARY KEY AUTOINCREMENT, cause TEXT NOT NULL, model TEXT NOT NULL, candidate TEXT,
     columns TEXT NOT NULL, checkpoint BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS needs (stretch INTEGER NOT NULL, digest TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS cycles (
     id INTEGER PRIMARY KEY, stretch INTEGER NOT NULL, utc_s REAL NOT NULL, time_s REAL NOT NULL,
     mode TEXT NOT NULL, numbers BLOB NOT NULL, extras TEXT);

@@ -26,7 +26,7 @@ _INSERTS: dict[type, str] = {
     EventRow: "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
 }
 
-Item = tuple[Stretch, Mapping[str, str]] | CycleRow | EventRow  # a stretch comes with its models, by digest
+Item = tuple[Stretch, Mapping[str, str]] | CycleRow | EventRow  # with a stretch: its models and lessons, by digest
 
 
 class HistoryWriter:
@@ -137,8 +137,9 @@ class HistoryWriter:
                 database.execute("DELETE FROM cycles WHERE stretch <= ?", (oldest,))
                 database.execute("DELETE FROM events WHERE stretch <= ?", (oldest,))
                 database.execute("DELETE FROM stretches WHERE id = ?", (oldest,))
+                database.execute("DELETE FROM needs WHERE stretch <= ?", (oldest,))
                 database.execute(
-                    "DELETE FROM models WHERE digest NOT IN"
+                    "DELETE FROM models WHERE digest NOT IN (SELECT digest FROM needs) AND digest NOT IN"
                     " (SELECT model FROM stretches UNION SELECT ifnull(candidate, '') FROM stretches)"
                 )
         if pragma("page_count") > _SHRINK_ABOVE * most_pages:
@@ -149,4 +150,6 @@ def _begin_stretch(database: sqlite3.Connection, stretch: Stretch, models: Mappi
     database.executemany("INSERT OR IGNORE INTO models VALUES (?, ?)", models.items())
     checkpoint = zlib.compress(json.dumps(stretch.checkpoint).encode())
     row = (stretch.cause, stretch.model, stretch.candidate, json.dumps(stretch.columns), checkpoint)
-    return database.execute("INSERT INTO stretches VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid or 0
+    stretch_id = database.execute("INSERT INTO stretches VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid or 0
+    database.executemany("INSERT INTO needs VALUES (?, ?)", [(stretch_id, digest) for digest in models])
+    return stretch_id

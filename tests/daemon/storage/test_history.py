@@ -13,7 +13,7 @@ from thermcomp.daemon.storage.history_rows import Journal, event_row
 from thermcomp.daemon.storage.replay import replay
 from thermcomp.models import load_model
 from thermcomp.recordings import read_run, read_runs
-from thermcomp.recordings.history import History, HistoryWriter, writer
+from thermcomp.recordings.history import CycleRow, History, HistoryWriter, Stretch, writer
 
 from tests.outside import thermcomp
 
@@ -141,6 +141,19 @@ def test_the_history_stays_within_its_size_and_what_is_left_still_replays(tmp_pa
     assert all(row.recorded_um == row.outputs.offsets_um for row in replayed)
 
 
+def test_what_was_learned_stays_as_long_as_a_stretch_needs_it(tmp_path):
+    stored = HistoryWriter(tmp_path / "history.sqlite", 1e6)
+    for number in range(100):
+        stored.add((Stretch("routine", "m", None, [], {}), {"m": "{}", f"learned {number // 2}": "x" * 50_000}))
+        stored.add(CycleRow(number, number, "compensating", b"", None))
+    stored.close(60)
+    with History(stored.path) as history:
+        kept = [stretch_id - 1 for stretch_id, _ in history.stretches()]
+        assert len(kept) > 10 and all(history.model_json(f"learned {number // 2}") for number in kept)
+        with pytest.raises(ValueError, match="no longer"):
+            history.model_json(f"learned {kept[0] // 2 - 1}")
+
+
 def test_a_stuck_disk_costs_history_and_not_cycles(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "MAX_WAITING", 50)
     blocker = sqlite3.connect(tmp_path / "history.sqlite")
@@ -164,7 +177,7 @@ def test_a_damaged_history_is_set_aside_and_a_newer_one_left_alone(tmp_path):
     assert loop.journal.writer.set_aside[0].read_bytes().startswith(b"not a database")
 
     with sqlite3.connect(loop.path) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     newer = Recorded(tmp_path).run(20.0, 5)
     assert "newer" in thermcomp("replay", newer.close()).stderr
     assert "newer" in newer.journal.problem
