@@ -15,7 +15,7 @@ _DEFAULT_SENSORS = "4"
 _MAX_SENSORS = 1000  # a site file takes 1,024 inputs
 
 _MODEL = "Its inputs and targets. Default: model.json, if it is there."
-_CONTROLLER = "sinumerik, fanuc, heidenhain, beckhoff, linuxcnc or generic."
+_CONTROLLER = "sinumerik, fanuc, fanuc-focas, heidenhain, beckhoff, linuxcnc or generic."
 _MODULE = (
     "The temperature module: wago-750-464, beckhoff-el3204, siemens-sm1231, adam-4015, adam-6015, "
     "moxa-e1260, r4dcb08, ds18b20 or generic."

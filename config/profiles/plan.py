@@ -34,6 +34,7 @@ class Plan:
     inputs: tuple[Input, ...]
     axes: tuple[PlannedAxis, ...]
     gauges: tuple[str, ...] = ()  # only `record` reads them
+    heated_positions: tuple[str, ...] = ()  # of ball screws: read even where the controller applies the slope
 
 
 def axis_letter(name: str) -> str | None:
@@ -45,7 +46,8 @@ def axis_letter(name: str) -> str | None:
 def plan_for_model(model: Model, chosen: Mapping[str, str]) -> Plan:
     """`chosen` gives the target of each axis letter; if it is empty, every target gets an axis."""
     targets = {letter: _target(model, name) for letter, name in chosen.items()} or _guessed_axes(model.targets)
-    return Plan(model.inputs, tuple(_axis(model, name, target) for name, target in targets.items()))
+    axes = tuple(_axis(model, name, target) for name, target in targets.items())
+    return Plan(model.inputs, axes, (), tuple(model.heated_positions))
 
 
 def plan_for_recording(sensors: Sequence[str], chosen: Mapping[str, str]) -> Plan:

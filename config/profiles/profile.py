@@ -45,6 +45,7 @@ class Controller(Profile):
     slope: str | None = None  # {axis}
     heartbeat: str
     valid: str
+    ready: str | None = None
 
 
 def profile_names(kind: Kind) -> list[str]:

@@ -33,6 +33,11 @@ _LIMITS = """\
 limit_um = 100  # REPLACE: a little above the largest drift that you have measured
 max_rate_um_per_s = 1.0"""
 
+_READY = """\
+# The controller follows the offsets while `valid` is 1, and waits for `ready` before a finishing pass.
+# With the PLC block, pass it to Ready, and wait for ReadyToCut."""
+_READY_TOLERANCE = "tolerance_um = 2  # how far an axis may be from what the model asks for"
+
 _TAIL = """\
 [holding]
 limit_s = 600  # holding the offset for longer clears the valid flag
@@ -80,7 +85,10 @@ def site_text(plan: Plan, controller: Controller, module: Module, *, name: str, 
     blocks += _controller_inputs(plan, controller, cnc)
     for axis in plan.axes:
         blocks += _axis_tables(axis, controller, cnc)
-    blocks += [cnc.table(("valid",), controller.valid), cnc.table(("heartbeat",), controller.heartbeat), _TAIL]
+    blocks += [cnc.table(("valid",), controller.valid), cnc.table(("heartbeat",), controller.heartbeat)]
+    if controller.ready:
+        blocks.append(f"{_READY}\n{cnc.table(('ready',), controller.ready, _READY_TOLERANCE)}")
+    blocks.append(_TAIL)
     return "".join(f"{_aligned(line)}\n" for line in _visible("\n\n".join(blocks)).split("\n"))
 
 
@@ -117,8 +125,9 @@ def _controller_inputs(plan: Plan, controller: Controller, cnc: _Device) -> Iter
         converted = unit == "degC" or conversion(unit)[0] != unit
         line = _pairs(unit=unit) if unit and not converted else "# Scale it as it was in the calibration runs."
         yield cnc.table(("inputs", item.name), known or controller.signal, line)
-    if any(axis.reads_position and not (axis.line and controller.slope) for axis in plan.axes):
-        for item in (item for item in plan.inputs if item.kind == "position"):
+    sent_alone = any(axis.reads_position and not (axis.line and controller.slope) for axis in plan.axes)
+    for item in plan.inputs:
+        if item.kind == "position" and (sent_alone or item.name in plan.heated_positions):
             letter = axis_letter(item.name)
             template = (letter and controller.position) or controller.signal
             unit = 'unit = "mm"  # or "inch"; in the coordinates of the calibration runs'
