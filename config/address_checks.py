@@ -63,11 +63,29 @@ def _output_problems(site: Site, places: dict[str, Place]) -> Iterator[str]:
         for where, output, scaling, own_readback in outputs:
             if where in places:
                 yield from _limit_problems(where, output, scaling, places[where].type)
+                yield from _missing_keys(site, where, output)
                 if own_readback and not site.devices[output.device].reads_back_outputs:
                     yield f"{where}.readback is missing. On this device only the controller can say what it applies."
+                step_um = _least_step_um(output, scaling, places[where])
+                if site.ready and site.ready.tolerance_um < step_um:
+                    yield (
+                        f"ready.tolerance_um = {site.ready.tolerance_um:g} is never reached: {where} may stop "
+                        f"{step_um:g} um short. Raise it, or lower that output's dead_band_um or scale."
+                    )
     heartbeat = places.get("heartbeat")
     if heartbeat and heartbeat.type != "bool" and not _fits(HEARTBEAT_MAX, heartbeat.type):
         yield f"heartbeat counts to {HEARTBEAT_MAX}. Give it 16 bits or more, or a single bit to toggle."
+
+
+def _missing_keys(site: Site, where: str, output: Limited) -> Iterator[str]:
+    device = site.devices[output.device]
+    for key in device.offset_needs:
+        if key in type(output).model_fields and key not in output.model_fields_set:
+            yield f"{where}.{key} is missing. With {device.protocol} it has no default: take it from the control."
+
+
+def _least_step_um(output: Limited, scaling: Scaling, place: Place) -> float:
+    return max(output.dead_band_um, abs(scaling.gain) / 2 if is_integer(place.type) else 0.0)
 
 
 def _fits(raw: float, stored_type: str | None) -> bool:
@@ -107,9 +125,14 @@ def _reference_problems(site: Site, broken: Collection[str]) -> Iterator[str]:
                 f"or is a thermocouple itself. {suggestion(junction, junctions)}"
             )
     probe = site.probe
-    for axis in probe.errors:
-        if axis not in site.axes and f"axes.{axis}" not in broken:
-            yield f"probe.errors.{axis} is not an axis. {suggestion(axis, site.axes)}"
+    by_axis = {"probe.errors": probe.errors, "probe.position": probe.position}
+    for key, signals in (by_axis | ({"rezero.axes": site.rezero.axes} if site.rezero else {})).items():
+        for axis in signals:
+            if axis not in site.axes and f"axes.{axis}" not in broken:
+                yield f"{key}.{axis} is not an axis. {suggestion(axis, site.axes)}"
+    for axis, signal in probe.position.items():
+        if "unit" not in signal.model_fields_set:
+            yield f'probe.position.{axis} needs its unit, such as unit = "mm".'
     if bool(probe.errors) != bool(probe.sequence):
         yield "probe needs both sequence and errors, so that each measurement counts once. Add the other."
     if probe.request and probe.tolerance_um is None:

@@ -1,5 +1,6 @@
 """The tables of a site file that name a number on a device."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
@@ -24,6 +25,9 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+_NO_SIGNALS = ("table", "axes")  # sub-tables that name no device
+MOST_TABLE_POINTS = 16  # what the PLC block holds
+
 Number = Annotated[float, Strict()]  # so that `true` and "1,5" are not taken for numbers
 Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 LengthUnit = Annotated[Literal["um", "mm", "inch"], BeforeValidator(_spelled)]
@@ -41,9 +45,15 @@ class Signal(Table):
     address: str = Field(description="In the protocol's own notation.")
     type: NumberType | None = Field(default=None, description="How it is stored. The default is the protocol's.")
     byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] | None = Field(
-        default=None, description="Modbus: overrules the device's order. A is the most significant byte."
+        default=None, description="Modbus: overrules the device's order. Also for hex text. A is the highest byte."
     )
     unit_id: int | None = Field(default=None, ge=0, le=255, description="Modbus: overrules the device's unit.")
+    number_format: Literal["decimal", "hex"] | None = Field(
+        default=None, description="For a number that is sent as text. Without it, text that may be hex is refused."
+    )
+    first_byte: int | None = Field(
+        default=None, ge=0, le=4096, description="Where the number starts in longer hex text, from 0. Give its `type`."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -51,13 +61,13 @@ class Signal(Table):
         if not isinstance(table, dict) or "device" not in table:
             return table
         return {
-            key: {"device": table["device"], **value} if isinstance(value, dict) else value
+            key: {"device": table["device"], **value} if isinstance(value, dict) and key not in _NO_SIGNALS else value
             for key, value in table.items()
         }
 
     @property
     def point(self) -> Point:
-        return Point(self.address, self.type, self.byte_order, self.unit_id)
+        return Point(self.address, self.type, self.byte_order, self.unit_id, self.number_format, self.first_byte)
 
 
 class Scaled(Signal):
@@ -116,7 +126,10 @@ class InputSignal(Scaled):
         default=None, gt=0, description="A faster change is a jump. In the unit of `range`. Temperatures: 2 K/s."
     )
     max_age_s: Number | None = Field(
-        default=None, gt=0, description="An older value is late. The default is 10 s, and at least 3 cycles."
+        default=None,
+        gt=0,
+        description="An older value is late. The default is 10 s, and at least 3 cycles. "
+        "If it is given, the time stamps of an OPC UA server or an MTConnect agent count too.",
     )
 
     @model_validator(mode="after")
@@ -131,6 +144,10 @@ class InputSignal(Scaled):
         if self.unit == "K" and self.range and self.range[1] < 230:
             raise ValueError(f"range = {list(self.range)} is in the input's own unit. Give it in K.")
         return self
+
+    @property
+    def point(self) -> Point:
+        return replace(super().point, max_age_s=self.max_age_s)
 
     @property
     def inner_unit(self) -> str:
@@ -167,6 +184,25 @@ class Slope(Limited):
         return max(abs(end - self.reference_mm) for end in self.travel_mm)
 
 
+class OffsetTable(Table):
+    """Offsets at evenly spaced positions, which the controller joins by straight lines."""
+
+    travel_mm: Interval = Field(description="The positions of the first and the last point.")
+    addresses: tuple[str, ...] = Field(
+        min_length=2,
+        max_length=MOST_TABLE_POINTS,
+        description="One for each point, lowest position first. Each holds the whole offset there, "
+        "with the axis's type, scale, unit, sign, limit and rate. The axis has no `address` of its own.",
+    )
+    readbacks: tuple[str, ...] = Field(default=(), description="Where each applied point is read, if elsewhere.")
+
+    @model_validator(mode="after")
+    def _check_readbacks(self) -> Self:
+        if len(self.readbacks) not in (0, len(self.addresses)):
+            raise ValueError(f"has {len(self.addresses)} addresses and {len(self.readbacks)} readbacks. Give as many.")
+        return self
+
+
 class Axis(Limited):
     """An offset that cancels one of the model's errors."""
 
@@ -193,13 +229,47 @@ class Axis(Limited):
     )
     enable: Flag | None = Field(default=None, description="Says when the axis may be written (homed, machine on).")
     slope: Slope | None = Field(default=None, description="Lets the controller apply the position-dependent part.")
+    table: OffsetTable | None = Field(default=None, description="Lets the controller apply a curve over position.")
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        if self.table and self.slope:
+            raise ValueError("has both a slope and a table. Keep one.")
+        if self.table and self.address != self.table.addresses[0]:
+            raise ValueError("has both an address and a table, which holds the whole offset. Remove the address.")
+        if self.table and self.readback and not self.table.readbacks:
+            raise ValueError("has one readback for a whole table. List one for each point in table.readbacks.")
+        return self
+
+    def points(self) -> list[tuple[str, float | None, "Axis"]]:
+        """Each offset that is written for this axis: what it adds to the axis's name, its position, and itself."""
+        if self.table is None:
+            return [("", None, self)]
+        (low_mm, high_mm), last, points = self.table.travel_mm, len(self.table.addresses) - 1, []
+        for index, address in enumerate(self.table.addresses):
+            readback = self.readback and self.readback.model_copy(update={"address": self.table.readbacks[index]})
+            point = self.model_copy(update={"address": address, "readback": readback})
+            points.append((f".table.{index}" if index else "", low_mm + (high_mm - low_mm) * index / last, point))
+        return points
 
     @model_validator(mode="before")
     @classmethod
     def _hand_down_scaling(cls, table: Any) -> Any:
+        if isinstance(table, dict) and isinstance(table.get("table"), dict):
+            table = _with_first_point(table)
         if not isinstance(table, dict) or not isinstance(table.get("readback"), dict):
             return table
         readback = table["readback"]
         alike = all(readback.get(key, table[key]) == table[key] for key in ("unit", "type") if key in table)
         keys = ("unit", "sign", "scale", "offset") if alike else ("unit", "sign")
         return {**table, "readback": {**{key: table[key] for key in keys if key in table}, **readback}}
+
+
+def _with_first_point(axis: dict[str, Any]) -> dict[str, Any]:
+    """An axis with a table is written and read back at the table's first point."""
+    addresses, readbacks = (axis["table"].get(key) for key in ("addresses", "readbacks"))
+    axis = {"address": addresses[0] if isinstance(addresses, list | tuple) and addresses else "", **axis}
+    if isinstance(readbacks, list | tuple) and readbacks and isinstance(own := axis.get("readback", {}), dict):
+        inherited = {key: axis[key] for key in ("device", "type") if key in axis}
+        axis["readback"] = {**inherited, **own, "address": readbacks[0]}
+    return axis

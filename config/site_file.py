@@ -1,7 +1,9 @@
 """Reads a site file and its models, and reports all that is wrong with them at once."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +20,11 @@ from .model_match import model_problems
 from .site import FORMAT_VERSION, Site
 
 MAX_BYTES = 1_000_000
+# The parser's memory grows with the square of a key's parts, and by half a kB with each table.
+MOST_KEY_PARTS = 16
+MOST_TABLES = 100_000
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?<![\w\\-])(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{MOST_KEY_PARTS}}}")
 _NAMED_TABLES = ("devices", "inputs", "axes")
 
 
@@ -95,15 +102,32 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise SiteError(path, [f"larger than {MAX_BYTES:,} bytes. Is it the right file?"])
     try:
-        return tomllib.loads(_decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(data).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SiteError(path, [f"line {line} is in an encoding that it does not name. Save it as UTF-8."]) from None
-    except tomllib.TOMLDecodeError as error:
-        hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
-        raise SiteError(path, [f"not valid TOML: {error}. {hint}"]) from None
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise SiteError(path, [f"line {line} has a key of more than {MOST_KEY_PARTS} parts. Is it the right file?"])
+    if sum(map(text.count, ".{[")) > MOST_TABLES:
+        raise SiteError(path, [f"more than {MOST_TABLES:,} dots and brackets. Is it the right file?"])
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise SiteError(path, [f"not valid TOML: {error}. {_hint(text, str(error))}"]) from None
     except RecursionError:
         raise SiteError(path, ["nested hundreds of levels deep. Is it the right file?"]) from None
+
+
+def _hint(text: str, error: str) -> str:
+    """Text that was pasted from a web page or a word processor has characters that only look right."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    for character in line[int(place[2]) - 1 :] if place else line:
+        if not character.isascii() and unicodedata.category(character) in ("Zs", "Zl", "Cf", "Pi", "Pf", "Pd", "Sm"):
+            name = unicodedata.name(character, "").lower()
+            return f"That line has U+{ord(character):04X} ({name}). Type it again with plain spaces, quotes and minus."
+    return "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
 
 
 def _decode(data: bytes) -> str:

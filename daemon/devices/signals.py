@@ -4,14 +4,14 @@ import ctypes
 from collections.abc import Mapping
 from math import isfinite, nan
 
-from ...adapters import Point, Reading
+from ...adapters import Reading
 from ...config import Site
 from ...config.scaling import Scaling, length_scaling, slope_scaling
 from ...config.signals import InputSignal
 from ...primitives.units import conversion
 from ..step.cycle import Command, Outputs, Readings
 from ..step.rules import default_max_age_s
-from .polling import Poller
+from .polling import Poller, poller_for
 
 _UNREAD = Reading.bad("no answer")
 
@@ -55,16 +55,7 @@ class Wiring:
 
     def poller(self, patience_s: float, *, inputs_only: bool = False) -> Poller:
         """Does no I/O yet."""
-        points: dict[str, tuple[dict[str, Point], dict[str, Point]]] = {name: ({}, {}) for name in self.site.devices}
-        for key, signal, writing in self.site.uses():
-            if not inputs_only or key.startswith("inputs."):
-                points[signal.device][writing][key] = signal.point
-        devices = {
-            name: (self.site.devices[name].open(reads, writes), list(reads))
-            for name, (reads, writes) in points.items()
-            if reads or not inputs_only
-        }
-        return Poller(devices, patience_s)
+        return poller_for(self.site, patience_s, inputs_only=inputs_only)
 
     def inputs(self, raw: Raw) -> dict[str, Reading]:
         values: dict[str, Reading] = {}

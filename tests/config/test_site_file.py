@@ -8,6 +8,8 @@ from tests.daemon.sites import document, model_json, toml, write_site
 from tests.outside import ROOT
 
 X_AXIS = {"cancels": "dz_um", "device": "plc", "limit_um": 10, "max_rate_um_per_s": 1}
+READY = {"device": "plc", "address": "holding:112"}
+TABLE = {"travel_mm": [0, 500], "addresses": ["holding:100", "holding:101"]}
 
 
 def problems(folder, changes):
@@ -49,6 +51,14 @@ def problems(folder, changes):
         ({"inputs.spindle.range": [150, -10]}, "Swap them"),
         ({"inputs.spindle.sensor": "pt100"}, 'unit = "ohm"'),
         ({"probe.sequence": {"device": "plc", "address": "input:9"}}, "both sequence and errors"),
+        ({"ready": {"device": "plc", "address": "holding:111"}}, "overlap"),
+        ({"ready": READY, "axes.z.dead_band_um": 3}, "ready.tolerance_um = 2 is never reached"),
+        ({"rezero.device": "plc"}, "needs an address, or one for each axis"),
+        ({"rezero": {"device": "plc", "axes": {"zz": {"address": "input:5"}}}}, "Did you mean z?"),
+        ({"axes.z.table": TABLE | {"addresses": ["holding:101", "holding:102"]}}, "Remove the address"),
+        ({"axes.z.table": TABLE | {"readbacks": ["input:9"]}}, "Give as many"),
+        ({"axes.z.table": TABLE}, "does not run along one position"),
+        ({"inputs.spindle.number_format": "hex"}, "sends no text"),
         ({"http.listen": "9464"}, "a host and a port"),
         ({"model": "nowhere.json"}, "nowhere.json"),
         ({"model": None}, "model is missing"),
@@ -103,13 +113,25 @@ def test_a_site_file_saved_by_notepad_opens(tmp_path, mark, encoding):
         (b'version = 1\nname = "Fr\xe4se"', "line 2"),
         (b"a = " + b"[" * 5000, "nested"),
         (b"#" * 1_000_001, "larger than"),
+        (b"version = 1\n" + b"a." * 30000 + b"a = 1", "line 2 has a key of more than 16 parts"),
+        (b"[" + b'"a" . ' * 30000 + b"a]", "line 1 has a key of more than 16 parts"),
+        (b"".join(b"%d.a.a.a.a.a.a.a=1\n" % key for key in range(20000)), "dots and brackets"),
+        ("version = 1\nname\u00a0= 'mill'".encode(), "U.00A0"),
+        ("version = 1\nname = \u201cmill\u201d".encode(), "U.201C"),
     ],
-    ids=["broken", "code page", "deep", "large"],
+    ids=["broken", "code page", "deep", "large", "dotted key", "dotted table", "many tables", "nbsp", "quotes"],
 )
 def test_a_file_that_cannot_be_read_says_why(tmp_path, content, words):
     (tmp_path / "site.toml").write_bytes(content)
     with pytest.raises(SiteError, match=words):
         load_site(tmp_path / "site.toml")
+
+
+def test_hex_text_and_the_age_limit_reach_the_adapter():
+    sensor = {"device": "broker", "address": "t", "type": "int16", "number_format": "hex", "first_byte": 2}
+    changes = {"devices.broker": {"protocol": "mqtt", "host": "127.0.0.1"}, "inputs.spindle": sensor | {"max_age_s": 9}}
+    point = site_from_dict(document(changes)).inputs["spindle"].point
+    assert (point.number_format, point.first_byte, point.max_age_s) == ("hex", 2, 9)
 
 
 def test_paths_are_relative_to_the_site_file(tmp_path):
