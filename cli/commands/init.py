@@ -21,6 +21,7 @@ _MODULE = (
     "moxa-e1260, r4dcb08, ds18b20 or generic."
 )
 _SENSORS = "With no model yet, for `record`: how many (4), or their names."
+_TABLE = "Send an error that depends on position as a table of so many offsets, for the PLC to join."
 _AXIS = "An axis and what it cancels, once each. Default: by the targets' names."
 
 
@@ -33,6 +34,7 @@ def command(
     name: Annotated[str, typer.Option(help="The machine's name, for the status page and the metrics.")] = "machine",
     out: Annotated[Path, typer.Option(metavar="FILE", help="The site file to write; - prints it.")] = DEFAULT_SITE,
     force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+    table: Annotated[int | None, typer.Option(metavar="POINTS", min=2, max=16, help=_TABLE)] = None,
 ) -> None:
     """Write a commented site file for a controller and a temperature module."""
     import tomllib
@@ -49,7 +51,10 @@ def command(
     devices = profiles.load_controller(controller), profiles.load_module(module)
     model_path = model or out.parent / _DEFAULT_MODEL
     if model or (sensors is None and model_path.exists()):
-        plan, purpose = profiles.plan_for_model(load_model(model_path), _axes(axis or [])), f"for {model_path}"
+        plan = profiles.plan_for_model(load_model(model_path), _axes(axis or []), table or 0)
+        purpose = f"for {model_path}"
+    elif table:
+        raise ValueError("--table needs the model whose error it is to carry. Add --model MODEL.json.")
     else:
         names = _sensor_names(_DEFAULT_SENSORS if sensors is None else sensors)
         plan, purpose = profiles.plan_for_recording(names, _axes(axis or [])), "for `record`, with no model yet"

@@ -22,15 +22,26 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A target that goes to the controller as a table over the position of the axis that cancels it."""
+
+    position: Input
+    points: int
+
+
+@dataclass(frozen=True)
 class PlannedAxis:
     name: str  # a letter, or "axis_2" where the target's name does not tell
     target: str
     line: Line | None = None
     reads_position: bool = False
+    curve: Curve | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The inputs that a new site file reads, and the axes that it writes."""
+
     inputs: tuple[Input, ...]
     axes: tuple[PlannedAxis, ...]
     gauges: tuple[str, ...] = ()  # only `record` reads them
@@ -43,10 +54,15 @@ def axis_letter(name: str) -> str | None:
     return letters.pop() if len(letters) == 1 else None
 
 
-def plan_for_model(model: Model, chosen: Mapping[str, str]) -> Plan:
-    """`chosen` gives the target of each axis letter; if it is empty, every target gets an axis."""
+def plan_for_model(model: Model, chosen: Mapping[str, str], table_points: int = 0) -> Plan:
+    """`chosen` gives the target of each axis letter; if it is empty, every target gets an axis.
+
+    With `table_points`, an error that runs along its own axis is sent as a table of so many offsets.
+    """
     targets = {letter: _target(model, name) for letter, name in chosen.items()} or _guessed_axes(model.targets)
-    axes = tuple(_axis(model, name, target) for name, target in targets.items())
+    axes = tuple(_axis(model, name, target, table_points) for name, target in targets.items())
+    if table_points and not any(axis.curve for axis in axes):
+        raise ValueError("no error of this model runs along the axis that cancels it, so there is no use for a table.")
     return Plan(model.inputs, axes, (), tuple(model.heated_positions))
 
 
@@ -77,13 +93,15 @@ def _guessed_axes(targets: Sequence[str]) -> dict[str, str]:
     }
 
 
-def _axis(model: Model, name: str, target: str) -> PlannedAxis:
+def _axis(model: Model, name: str, target: str, table_points: int) -> PlannedAxis:
     parts = [part for part in model.parts if target in part.outputs]
     reads_position = any(part.along or any(item.kind == "position" for item in part.term.inputs) for part in parts)
-    slide, reference_mm = model.line_position(target), model.line_reference_mm(target)
-    if slide is None or reference_mm is None:
+    slide = model.slide_of(target) if table_points else model.line_position(target)
+    # A controller goes by the position of the axis that it corrects, and by no other.
+    if slide is None or (name in AXIS_LETTERS and axis_letter(slide) not in (None, name)):
         return PlannedAxis(name, target, None, reads_position)
-    # A controller multiplies the slope by the position of the axis that it corrects, and by no other.
-    crosswise = name in AXIS_LETTERS and axis_letter(slide) not in (None, name)
     position = next(item for item in model.inputs if item.name == slide)
-    return PlannedAxis(name, target, None if crosswise else Line(position, reference_mm), True)
+    if table_points:
+        return PlannedAxis(name, target, None, True, Curve(position, table_points))
+    reference_mm = model.line_reference_mm(target)
+    return PlannedAxis(name, target, None if reference_mm is None else Line(position, reference_mm), True)

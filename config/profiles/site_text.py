@@ -9,7 +9,7 @@ import tomlkit
 
 from ...models import Input
 from ...primitives.units import conversion, unit_name
-from .plan import AXIS_LETTERS, Line, Plan, PlannedAxis, axis_letter
+from .plan import AXIS_LETTERS, Curve, Line, Plan, PlannedAxis, axis_letter
 from .profile import Controller, Module, Profile
 
 PLACEHOLDER = "REPLACE"
@@ -19,6 +19,11 @@ _MAX_RATE_K_PER_S = 2.0  # no part of a machine warms as fast
 _NOTES = textwrap.TextWrapper(116, initial_indent="#   ", subsequent_indent="#     ", break_on_hyphens=False)
 _REMARK_COLUMN = 38
 _REMARKED = re.compile(r'((?:# )?[\w.]+ = (?:"(?:[^"\\]|\\.)*"|[^"#]*?)) +(# .*)')
+# For each list of a table over position: the line of an axis's template that gives the form of its addresses.
+_POINT_LINES = {
+    "addresses": re.compile(r'(?m)^address = "(.*?)"'),
+    "readbacks": re.compile(r'(?m)^(?:# )?readback\.address = "(.*?)"'),
+}
 
 _HEAD = """\
 # A thermcomp site file: one machine. Paths are relative to this file.
@@ -125,7 +130,7 @@ def _controller_inputs(plan: Plan, controller: Controller, cnc: _Device) -> Iter
         converted = unit == "degC" or conversion(unit)[0] != unit
         line = _pairs(unit=unit) if unit and not converted else "# Scale it as it was in the calibration runs."
         yield cnc.table(("inputs", item.name), known or controller.signal, line)
-    sent_alone = any(axis.reads_position and not (axis.line and controller.slope) for axis in plan.axes)
+    sent_alone = any(axis.reads_position and not (axis.curve or (axis.line and controller.slope)) for axis in plan.axes)
     for item in plan.inputs:
         if item.kind == "position" and (sent_alone or item.name in plan.heated_positions):
             letter = axis_letter(item.name)
@@ -143,14 +148,38 @@ def _axis_tables(axis: PlannedAxis, controller: Controller, cnc: _Device) -> Ite
     if axis.name not in AXIS_LETTERS:
         template = controller.unnamed_axis or template
         note = f"# REPLACE: name the axis that cancels {_quoted(axis.target)}, or remove this table.\n"
+    points = {key: found[1] for key, line in _POINT_LINES.items() if (found := line.search(template))}
+    if axis.curve:
+        if "{written:" not in points.get("addresses", ""):
+            raise ValueError(f"the profile for {controller.title} has no place for a table. Drop --table.")
+        template = re.sub(r"(?m)^(# )?(readback\.)?address = .*\n", "", template)
     yield note + cnc.table(("axes", axis.name), template, _pairs(cancels=axis.target), _LIMITS, axis=axis.name)
+    if axis.curve:
+        yield _points_table(axis.name, axis.curve, points, cnc)
     if axis.line and controller.slope:
         yield _slope_table(axis.name, axis.line, cnc.fill(controller.slope, axis=axis.name))
 
 
+def _travel(position: Input) -> str:
+    low_mm, high_mm = position.range or (0.0, 0.0)
+    return _pairs(travel_mm=[math.floor(low_mm), math.ceil(high_mm)] if low_mm < high_mm else [0, 1000])
+
+
+def _points_table(axis: str, curve: Curve, templates: dict[str, str], cnc: _Device) -> str:
+    remarks = {"addresses": "the block's RequestUm, lowest position first", "readbacks": "its AppliedPointsUm"}
+    lines = [
+        "# The PLC joins the points by straight lines: deploy/plc/FB_ThermalTable.st does that.",
+        f"# The model's {_quoted(curve.position.name)} must be this axis's own position, in machine coordinates.",
+        _header("axes", axis, "table"),
+        f"{_travel(curve.position)}  # REPLACE: the block's FromMm and ToMm",
+    ]
+    for key, template in templates.items():
+        addresses = [cnc.fill(template, axis=axis) for _ in range(curve.points)]
+        lines.append(f"{_pairs(**{key: addresses})}  # REPLACE: {remarks[key]}")
+    return "\n".join(lines)
+
+
 def _slope_table(axis: str, line: Line, address: str) -> str:
-    low_mm, high_mm = line.position.range or (0.0, 0.0)
-    travel_mm = [math.floor(low_mm), math.ceil(high_mm)] if low_mm < high_mm else [0, 1000]
     return "\n".join(
         [
             "# The controller adds slope * (position - reference). A geometric profile in the model is not applied.",
@@ -158,7 +187,7 @@ def _slope_table(axis: str, line: Line, address: str) -> str:
             _header("axes", axis, "slope"),
             address,
             _pairs(reference_mm=round(float(line.reference_mm), 3)),
-            f"{_pairs(travel_mm=travel_mm)}  # REPLACE: the ends of the whole travel; the limits hold there",
+            f"{_travel(line.position)}  # REPLACE: the ends of the whole travel; the limits hold there",
             _LIMITS,
         ]
     )

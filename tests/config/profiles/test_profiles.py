@@ -11,8 +11,9 @@ from thermcomp.config import load_setup, load_site, profiles, site_from_dict
 from thermcomp.config.profiles.plan import Line, Plan, PlannedAxis, axis_letter
 from thermcomp.config.scaling import length_scaling, slope_scaling
 from thermcomp.daemon import Compensator, rules_for
-from thermcomp.models import Input
+from thermcomp.models import Input, save_model
 
+from tests.models.screw.rig import screw_model
 from tests.outside import ROOT, thermcomp
 
 CONTROLLERS, MODULES = profiles.profile_names("controller"), profiles.profile_names("module")
@@ -101,6 +102,35 @@ def test_the_daemon_reads_the_position_where_the_controller_cannot_apply_the_slo
     site = setup_for(tmp_path, controller=controller).site
     assert "z_mm" in site.inputs
     assert not any(axis.slope for axis in site.axes.values())
+
+
+def write_screw(folder):
+    save_model(screw_model(), folder / "model.json")
+
+
+@pytest.mark.parametrize("controller", ["sinumerik", "beckhoff"])
+def test_a_screws_position_is_read_beside_its_slope(tmp_path, controller):
+    write_screw(tmp_path)
+    site = setup_for(tmp_path, controller=controller).site
+    assert site.axes["y"].slope and "y_mm" in site.inputs
+
+
+@pytest.mark.parametrize(("controller", "scale"), [("generic", 10), ("beckhoff", 10), ("heidenhain", 1)])
+def test_a_table_gets_an_address_and_a_read_back_for_each_point(tmp_path, controller, scale):
+    write_screw(tmp_path)
+    points = setup_for(tmp_path, controller=controller, table=5).site.axes["y"].points()
+    assert [at_mm for _, at_mm, _ in points] == [0, 150, 300, 450, 600]
+    assert len({signal.address for _, _, point in points for signal in (point, point.readback)}) == 10
+    assert {length_scaling(point.readback).raw(1.0) for _, _, point in points} == {scale}
+
+
+def test_a_table_that_cannot_work_is_refused(tmp_path):
+    write_model(tmp_path)
+    with pytest.raises(ValueError, match="no use for a table"):
+        setup_for(tmp_path, table=5)
+    write_screw(tmp_path)
+    with pytest.raises(ValueError, match="no place for a table"):
+        setup_for(tmp_path, controller="linuxcnc", table=5)
 
 
 def test_the_linuxcnc_profile_is_the_sample_that_runs_against_linuxcnc(tmp_path):
