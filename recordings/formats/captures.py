@@ -138,7 +138,8 @@ def _without_greeting(lines: Lines) -> list[str]:
     for at, text in enumerate(texts[: rows[len(rows) // 2] if rows else 0]):
         kinds = [kind(cell) for cell in re.sub(r" [(\[]\S*[)\]]", "", text).strip(",;|").split(separator)]
         is_header = set(kinds) == {TEXT} and len(kinds) in (width, width + 1)
-        if not is_header and not (kinds and kinds[0] != TEXT and lines.stamps[at]):
+        is_row = kinds[:1] == [NUMBER] or (len(kinds) == width and NUMBER in kinds)
+        if not is_header and not (is_row and lines.stamps[at]):
             texts[at] = ""
     return texts
 
