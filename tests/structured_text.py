@@ -55,6 +55,7 @@ def _within(value, allowed):
 _FUNCTIONS = {  # how many arguments, all LREAL
     "ABS": (1, abs),
     "EXP": (1, math.exp),
+    "LN": (1, math.log),
     "COS": (1, math.cos),
     "SQRT": (1, math.sqrt),
     "MIN": (2, _of_numbers(min)),
