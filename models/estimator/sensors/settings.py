@@ -37,6 +37,7 @@ class Sensors(Section):
     usual_distance: Limit  # the squared Mahalanobis distance that healthy sensors reach
     # Shapes of the temperature field, as weights on the sensors' rises. Probes teach a gain for each.
     patterns: list[list[Number]] = Field(default_factory=list, max_length=32)
+    unknown: list[Name] = Field(default_factory=list)  # inputs of which nothing has been learned yet
 
     def full_covariance(self) -> np.ndarray:
         lower = np.zeros((len(self.mean), len(self.mean)))
