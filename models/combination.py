@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .estimator.joining import Share, joined_safeguards
 from .family import Input, ModelError
 from .model import GEOMETRIC_FAMILY, Model, Part
 from .position.kinematics import COMPONENTS
 from .position.volume import Volume
 
-_SENSITIVITY = "sensitivity_um_per_k"
+_LEAST_FACTOR = 1e-3  # a component that moves the tool tip by less has no say in its band
 
 
 def add_models(models: Sequence[Model]) -> Model:
@@ -31,7 +32,8 @@ def add_models(models: Sequence[Model]) -> Model:
             )
     parts = tuple(part for model in models for part in model.parts)
     origin = {"sum_of": [{"origin": model.origin, "validation": model.validation} for model in models]}
-    return Model(tuple(inputs.values()), targets, parts, _safeguards(models, targets), origin)
+    sums = {name: [Share(model, name) for model in models if name in model.targets] for name in targets}
+    return Model(tuple(inputs.values()), targets, parts, joined_safeguards(models, sums), origin)
 
 
 def volumetric_model(
@@ -57,7 +59,17 @@ def volumetric_model(
     for name in filter(None, [*positions, machine.get("tool_length_input")]):
         inputs.setdefault(name, Input(name, "position", "mm"))
     volume = Volume(tuple(inputs.values()), layout, positions, components.parts, **machine)
-    return Model(tuple(inputs.values()), tuple(targets), (Part(volume, tuple(targets)),), {}, components.origin)
+    factors = volume.typical_factors()[[COMPONENTS.index(name) for name in components.targets]]
+    sums = {
+        target: [
+            Share(components, name, factor)
+            for name, factor in zip(components.targets, column.tolist(), strict=True)
+            if abs(factor) > _LEAST_FACTOR
+        ]
+        for target, column in zip(targets, np.transpose(factors), strict=True)
+    }
+    safeguards = joined_safeguards([components], sums, follows_position=True)
+    return Model(tuple(inputs.values()), tuple(targets), (Part(volume, tuple(targets)),), safeguards, components.origin)
 
 
 def _has_profile(model: Model, target: str) -> bool:
@@ -77,22 +89,3 @@ def _merged(one: Input, other: Input) -> Input:
 def _hull(*ranges: tuple[float, float] | None) -> tuple[float, float] | None:
     ends = [end for pair in ranges if pair for end in pair]
     return (min(ends), max(ends)) if ends else None
-
-
-def _safeguards(models: Sequence[Model], targets: Sequence[str]) -> dict[str, Any]:
-    """The first model's sensor checks, if all watch the same sensors; otherwise a lost sensor holds."""
-    watched = [
-        [limits["name"] for limits in (model.estimator.get("sensors") or {}).get("limits", ())] for model in models
-    ]
-    if any(names != watched[0] for names in watched):
-        return {}
-    residuals = {}
-    for target in targets:
-        found = [model.estimator.get("targets", {}).get(target) for model in models if target in model.targets]
-        if len(found) == 1 and found[0]:
-            residuals[target] = found[0]
-        elif all(found):  # a band that was calibrated on one part does not hold for the sum
-            sensitivities = [one[_SENSITIVITY] for one in found if one.get(_SENSITIVITY)]
-            total = np.sum(sensitivities, axis=0).tolist() if sensitivities else []
-            residuals[target] = found[0] | {"band": None, _SENSITIVITY: total}
-    return {**models[0].estimator, "targets": residuals} if residuals or watched[0] else {}

@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """Add models together: each keeps its targets, and a target that they share gets the sum."""
     from ...models import add_models, load_model, save_model, volumetric_model
+    from ...models.estimator.joining import unchecked_sensors
 
     if not volumetric and (position or tool_length):
         raise ValueError("--position and --tool-length belong to --volumetric. Add it, or leave them out.")
@@ -42,9 +43,10 @@ def command(
         sources = [str(path) for path, one in zip(models, loaded, strict=True) if target in one.targets]
         print(f"{target} = {' + '.join(sources)}")
     print(f"Wrote {out}, a model of {', '.join(model.targets)}. Score it with `thermcomp evaluate`.")
-    if any(one.estimator for one in loaded) and not model.estimator:
+    if any(one.estimator for one in loaded) and (names := unchecked_sensors(model)):
         print(
-            "warning: the sensor checks and bands do not carry over. The daemon will hold if a sensor is lost.",
+            f"warning: the sensor checks do not carry over for {', '.join(names)}, so the daemon will hold if one "
+            "of these is lost. To keep them, fit one of the models with all the sensors.",
             file=sys.stderr,
         )
 

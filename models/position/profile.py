@@ -18,10 +18,10 @@ Table = tuple[Sequence[float], Sequence[float]]  # positions in mm, rising, and 
 
 
 class _Parameters(Section):
-    terms: dict[str, float] = Field({}, max_length=2000)
-    from_mm: dict[str, float] = Field({})
-    hold: dict[str, Interval] = Field({})
-    tables: dict[str, list[list[float]]] = Field({})
+    terms: dict[str, float] = Field({}, max_length=2000, description='µm for each product of positions: `"y_mm^2"`.')
+    from_mm: dict[str, float] = Field({}, description="Where the terms count each position from.")
+    hold: dict[str, Interval] = Field({}, description="The terms follow a position only within this. Else its range.")
+    tables: dict[str, list[list[float]]] = Field({}, description="By position: pairs of [mm, µm], rising.")
 
 
 class Profile(Static):
@@ -32,6 +32,7 @@ class Profile(Static):
     """
 
     family: ClassVar[str] = GEOMETRIC_FAMILY
+    schema: ClassVar = _Parameters
     output_count = 1
 
     def __init__(

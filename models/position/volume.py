@@ -1,7 +1,7 @@
 """The volumetric model: a model of each error component, joined by the machine's kinematics."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -14,15 +14,21 @@ from ..model_file import MAX_ITEMS, part_to_dict, parts_from_dicts
 from ..schema import Name, Section, checked, inside, named_inputs
 from .kinematics import AXES, COMPONENTS, Kinematics
 
+_USUAL_TRAVEL_MM = (0.0, 500.0)  # of a position that no component was measured along
+
 
 class _Parameters(Section):
-    layout: str
-    positions: list[Name] = Field(min_length=3, max_length=3)
-    tool_length_mm: float = 0.0
-    tool_length_input: Name | None = None
-    lever_mm: dict[str, Annotated[list[float], Field(min_length=3, max_length=3)]] = Field({})
-    constants: dict[str, float] = Field({})
-    parts: list[Any] = Field([], max_length=MAX_ITEMS)
+    layout: str = Field(
+        description="The slides from workpiece to tool, with F for the frame. `XYFZ`: table on X on Y, head on Z."
+    )
+    positions: list[Name] = Field(min_length=3, max_length=3, description="The inputs that read X, Y and Z, in mm.")
+    tool_length_mm: float = Field(default=0.0, description="From the spindle nose to the tool tip.")
+    tool_length_input: Name | None = Field(default=None, description="A position that adds to that.")
+    lever_mm: dict[str, Annotated[list[float], Field(min_length=3, max_length=3)]] = Field(
+        {}, description="By slide: [x, y, z] from where its errors were measured to the spindle nose, at position zero."
+    )
+    constants: dict[str, float] = Field({}, description="Components that do not change, such as squareness.")
+    parts: list[Any] = Field([], max_length=MAX_ITEMS, description="Their outputs are components. Any other is zero.")
 
 
 class Volume:
@@ -33,6 +39,7 @@ class Volume:
     """
 
     family: ClassVar[str] = "volumetric"
+    schema: ClassVar = _Parameters
     output_count = 3
 
     def __init__(
@@ -75,6 +82,20 @@ class Volume:
     def simulate(self, time_s: Array, values: Array, reference: Array) -> Array:
         return self._at_tip(self._components.simulate(time_s, values, reference), values)
 
+    def typical_factors(self) -> Array:
+        """By how many µm a unit of each component moves the tool tip, (components, 3), as the RMS over the travel.
+
+        The sign is that in the middle of the travel.
+        """
+        ends_mm = np.array([self.inputs[index].range or _USUAL_TRAVEL_MM for index in self._lengths])
+        middle_mm, half_mm = ends_mm.mean(axis=1), np.ptp(ends_mm, axis=1) / 2
+        # The tip is linear in each length, so two points on each give the exact mean square.
+        lengths_mm = middle_mm + np.array(list(product((-1, 1), repeat=len(half_mm)))) * half_mm / np.sqrt(3)
+        factors = np.array(
+            [self._tip_um(np.tile(unit, (len(lengths_mm), 1)), lengths_mm) for unit in np.eye(len(COMPONENTS))]
+        )
+        return np.copysign(np.sqrt(np.mean(factors**2, axis=1)), factors.mean(axis=1))
+
     def parameters(self) -> dict[str, Any]:
         parameters = {
             "layout": self.layout,
@@ -94,9 +115,11 @@ class Volume:
         return cls(inputs, parts=parts, **found.model_dump(exclude={"parts"}))
 
     def _at_tip(self, components: Array, values: Array) -> Array:
-        lengths_mm = values[..., self._lengths]
+        return self._tip_um(components + self._constants, values[..., self._lengths])
+
+    def _tip_um(self, components: Array, lengths_mm: Array) -> Array:
         tool_mm = self.tool_length_mm + lengths_mm[..., 3:].sum(axis=-1, keepdims=True)
-        return self._kinematics.tip_error_um(components + self._constants, lengths_mm[..., :3], tool_mm)
+        return self._kinematics.tip_error_um(components, lengths_mm[..., :3], tool_mm)
 
     def _check(self, lengths: Sequence[Input]) -> None:
         for item in lengths:

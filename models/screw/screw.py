@@ -34,6 +34,7 @@ class Screw:
     """One output. The state holds the modes, the memory of the nut's path, and each sensor's warmth at the start."""
 
     family: ClassVar[str] = "screw"
+    schema: ClassVar = ScrewSettings
     output_count = 1
 
     def __init__(self, inputs: Sequence[Input], settings: ScrewSettings) -> None:

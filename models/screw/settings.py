@@ -22,7 +22,7 @@ class Lag(Section):
     input: Name | None = Field(
         default=None, description="A temperature's rise or a load's magnitude. Without it, the friction heat."
     )
-    time_constant_s: float = Field(ge=1, le=_LONGEST_S)
+    time_constant_s: float = Field(ge=1, le=_LONGEST_S, description="Of the lag.")
     low_um: float = Field(default=0, description="Settled error per unit of input, at the low end of the travel.")
     high_um: float = Field(default=0, description="The same at the high end.")
 
@@ -36,7 +36,7 @@ def usual_lags(air: str | None) -> list[Lag]:
 class WarmStart(Section):
     """The heat that is already in the screw, from how far a sensor near it stands above the air."""
 
-    air: Name
+    air: Name = Field(description="The sensor in the air around the screw.")
     rested_k: dict[Name, float] = Field(description="How far each sensor reads above the air on a rested machine.")
     sensor: Name = Field(description="The one of them that tells the screw's warmth.")
     rested_below_k: float = Field(gt=0, description="Less than this above that is taken for a rested machine.")
@@ -49,8 +49,8 @@ class ScrewSettings(Section):
     position: Name = Field(description="The input that tells where the nut is, in mm.")
     feed: Name | None = Field(default=None, description="The axis's own feed. Without it, the position's movement.")
     feed_scale: float = Field(default=1, gt=0, le=1e6, description="mm/min for one unit of the feed input.")
-    travel_mm: Interval
-    zones: int = Field(default=12, ge=2, le=MOST_ZONES)
+    travel_mm: Interval = Field(description="The low end and the high end.")
+    zones: int = Field(default=12, ge=2, le=MOST_ZONES, description="The travel is cut into this many.")
     fixed: Fixed = Field(description="The end of the travel whose bearing holds the screw, or both with pretension.")
     pretension_um: float = Field(
         default=_LARGEST_UM, ge=0, description="With both ends fixed: the growth at which the high end comes free."
@@ -65,7 +65,7 @@ class ScrewSettings(Section):
     cooling_by_feed: float = Field(default=0, ge=0, le=100, description="The share that 10 m/min adds to cooling.")
     conduction_mm2_per_s: float = Field(default=12, ge=0.1, le=1000, description="Along the screw; 12 for steel.")
     bearing_loss_per_s: float = Field(default=0, ge=0, le=1, description="From the zone at a fixed end.")
-    lags: list[Lag] = Field(default=[], max_length=64)
+    lags: list[Lag] = Field(default=[], max_length=64, description="What grows beside the screw itself.")
     cold_um: list[float] = Field(default=[], description="Pitch error that probes taught, at the zones' borders.")
     doubt_um: float = Field(default=0, ge=0, le=_LARGEST_UM, description="Of `growth_um`, until probes tell more.")
     warm_start: WarmStart | None = None
