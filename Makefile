@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint reference freeze
+.PHONY: demo test quick lint reference freeze
 
 demo: $(VENV)/.installed
 	$(BIN)/thermcomp demo
 
 test: $(VENV)/.installed-tools
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# For every change: under a minute, with no outside program.
+quick: $(VENV)/.installed-tools
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: $(VENV)/.installed-tools
 	$(BIN)/ruff check .
