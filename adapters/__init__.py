@@ -23,6 +23,7 @@ PROTOCOLS = {
     "modbus-rtu-over-tcp": "modbus.settings:ModbusRtuOverTcpSettings",
     "modbus-server": "modbus_server.settings:ModbusServerSettings",
     "s7": "s7.settings:S7Settings",
+    "focas": "focas.settings:FocasSettings",
     "opcua": "opcua.settings:OpcUaSettings",
     "mqtt": "mqtt.settings:MqttSettings",
     "linuxcnc": "linuxcnc.settings:LinuxCncSettings",

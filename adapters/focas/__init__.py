@@ -1,0 +1,1 @@
+"""FANUC controls over Ethernet, through FANUC's own FOCAS library, which the user supplies."""
