@@ -12,6 +12,7 @@ from .family import Array, Indices, Input, Mask, ModelError, Term
 from .schema import inside, named_inputs, refuse_repeats
 
 if TYPE_CHECKING:
+    from .estimator.learning.settings import Learning
     from .screw.axes import ScrewAxes
     from .screw.screw import Screw
 
@@ -76,6 +77,7 @@ class Model:
     estimator: Mapping[str, Any] = field(default_factory=dict)  # sensor checks, band, probe learning
     origin: Mapping[str, Any] = field(default_factory=dict)
     validation: Mapping[str, Any] = field(default_factory=dict)
+    learning: "Learning | None" = None  # with it, what probes teach is kept for good
 
     def __post_init__(self) -> None:
         refuse_repeats((item.name for item in self.inputs), "input")

@@ -12,7 +12,7 @@ from ..cleaning.gauges import clean_gauges
 from ..cleaning.preparation import zeroed
 from ..result import Finding
 from .metrics import Score, mean_score, score
-from .prediction import Prediction, predict
+from .prediction import Prediction, predict, require_learning
 
 JSON_VERSION = 1
 
@@ -57,6 +57,11 @@ class Evaluation:
     model: Model
     runs: tuple[RunEvaluation, ...]
     probe_every_s: float | None = None
+    learn: bool = False
+
+    def learned_model(self) -> Model:
+        """The model with what it had learned by the end of the last run."""
+        return self.runs[-1].prediction.learned_model()
 
     def accuracy(self, target: str) -> Score | None:
         """Mean over runs."""
@@ -84,6 +89,7 @@ class Evaluation:
         return {
             "version": JSON_VERSION,
             "probe_every_s": self.probe_every_s,
+            "learn": self.learn,
             "runs": [_run_to_dict(run) for run in self.runs],
             "mean": {
                 name: _figures(accuracy, before, self.in_band_percent(name))
@@ -127,19 +133,25 @@ def evaluate(
     probe_every_s: float | None = None,
     keep: Collection[str] = (),
     progress: Callable[[int], None] | None = None,
+    learn: bool = False,
 ) -> Evaluation:
     """Scores each run over its live rows. `keep` names gauge faults to score all the same.
 
     With `probe_every_s`, the estimator is told the first live measurement of each interval but the
-    first, after that row has been scored.
+    first, after that row has been scored. That corrects the rest of its run. With `learn` it also teaches the model,
+    which is carried from each run to the next, in the order given.
     """
     if not runs:
         raise RunError("there is no run to evaluate. Give at least one.")
     if probe_every_s is not None and not probe_every_s > 0:
         raise ValueError(f"the time between probes must be above zero, not {probe_every_s} s.")
+    if learn and probe_every_s is None:
+        raise ValueError("a model learns from probes only. Add --probe-every, such as --probe-every 4h.")
+    if learn:
+        require_learning(model)
     if follows_position := any(item.kind == "position" for item in model.inputs):
         keep = {*keep, "spike"}  # a gauge leaps whenever the slide does
-    evaluated = []
+    evaluated: list[RunEvaluation] = []
     for run in runs:
         logged_um, notes = _logged_um(model, run)
         measured_um, findings = clean_gauges(run.name, run.time_s, logged_um, model.targets, keep)
@@ -149,9 +161,10 @@ def evaluate(
         if not follows_position:
             run, measured_um = _from_the_datum(model, run, measured_um, notes)
         probes_um = None if probe_every_s is None else _probes(run.time_s, measured_um, probe_every_s)
-        prediction = predict(model, run, probes_um=probes_um, progress=progress)
+        after = evaluated[-1].prediction if learn and evaluated else None
+        prediction = predict(model, run, probes_um=probes_um, progress=progress, learn=learn, after=after)
         evaluated.append(RunEvaluation(prediction, measured_um, tuple(findings), left_out, tuple(notes)))
-    return Evaluation(model, tuple(evaluated), probe_every_s)
+    return Evaluation(model, tuple(evaluated), probe_every_s, learn)
 
 
 def _logged_um(model: Model, run: Run) -> tuple[Array, list[str]]:

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models import Array, Estimator, Input, Model, ProbeResult
+from ...models import Array, Estimator, EstimatorState, Input, Model, ModelError, ProbeResult, Progress
 from ...models.estimator.sensors.rows import default_rule, longest_step_s, screen_rows, usual_step_s
 from ...recordings import Run, RunError
 
@@ -43,6 +43,22 @@ class Prediction:
     outages: tuple[Outage, ...]
     out_of_range_rows: dict[str, int]  # by input
     probes: tuple[ProbeResult, ...]
+    _end: tuple[Estimator, EstimatorState] | None = field(default=None, repr=False)
+
+    def learned_model(self) -> Model:
+        """The model with all that the probes have taught it by the end of the run. It learns on."""
+        estimator, state = self._ending()
+        return estimator.learned_model(state)
+
+    def learning(self) -> dict[str, Progress]:
+        """By target, how well the probes were predicted before they were told; empty if the model does not learn."""
+        estimator, state = self._ending()
+        return estimator.progress(state)
+
+    def _ending(self) -> tuple[Estimator, EstimatorState]:
+        if self._end is None:
+            raise ValueError("this prediction was not made by `predict`, so it holds nothing that was learned.")
+        return self._end
 
     def __getitem__(self, target: str) -> Array:
         return self.error_um[:, self.targets.index(target)]
@@ -68,14 +84,24 @@ def predict(
     *,
     probes_um: Array | None = None,
     progress: Callable[[int], None] | None = None,
+    learn: bool = True,
+    after: Prediction | None = None,
 ) -> Prediction:
     """Reads the model's inputs and no other column. The reference is the first row that has enough of them.
 
     `probes_um`, (rows, targets) with NaN for none, are told to the estimator after their row is predicted.
+    A model that learns keeps what they teach, unless `learn` is off. It starts with what it had learned by the end
+    of `after`, an earlier prediction of the same model.
     `progress` is called with the number of rows done since the last call.
     """
     values = input_values(model, run)
-    estimator = Estimator(model)
+    estimator, carried = after._ending() if after else (Estimator(model), None)
+    if estimator.model is not model:
+        raise ValueError("`after` is a prediction of another model. Predict with its `learned_model()` instead.")
+    if probes_um is not None and np.shape(probes_um) != (shape := (len(values), len(model.targets))):
+        raise ValueError(
+            f"`probes_um` has the shape {np.shape(probes_um)}. Give {shape}: rows by targets, NaN for none."
+        )
     first = _reference_row(estimator, values, run)
     time_s = (run.time_s - run.time_s[0]).tolist()
     error_um = np.full((len(values), len(model.targets)), np.nan)
@@ -86,7 +112,7 @@ def predict(
     beyond: Counter[str] = Counter()
     probes: list[ProbeResult] = []
 
-    state = estimator.start(values[first])
+    state = estimator.start(values[first], carried)
     unused, longest_s = {}, longest_step_s(usual_step_s(run.time_s))
     for row in range(first, len(values)):
         if (dt_s := time_s[row] - time_s[max(row - 1, first)]) > longest_s:
@@ -101,7 +127,7 @@ def predict(
         if estimate.out_of_range:
             beyond.update(estimate.out_of_range)
         if probes_um is not None and row in told:
-            state, results = estimator.probe(state, probes_um[row])
+            state, results = estimator.probe(state, probes_um[row], learn)
             probes += results
         if progress and (row + 1) % _PROGRESS_ROWS == 0:
             progress(_PROGRESS_ROWS)
@@ -118,7 +144,16 @@ def predict(
         outages=tuple(sorted(outages, key=lambda outage: outage.start_s)),
         out_of_range_rows=dict(beyond),
         probes=tuple(probes),
+        _end=(estimator, state),
     )
+
+
+def require_learning(model: Model) -> None:
+    if model.learning is None:
+        raise ModelError(
+            "this model does not learn. Make one that starts from it: "
+            "thermcomp new-model LOG --from MODEL.json --out NEW.json"
+        )
 
 
 def input_values(model: Model, run: Run) -> Array:
@@ -157,10 +192,11 @@ def _latest(known: np.ndarray) -> np.ndarray:
 def _reference_row(estimator: Estimator, values: Array, run: Run) -> int:
     """The first row that the estimator can start from, or a complete one if that comes right after."""
     known = np.isfinite(values)
-    complete = known[:_FIRST_ROWS].all(axis=1)
-    if complete.any():
-        return int(complete.argmax())
-    changes = np.flatnonzero(np.diff(known, axis=0, prepend=~known[:1]).any(axis=1))
+    for row in np.flatnonzero(known[:_FIRST_ROWS].all(axis=1)).tolist():
+        if estimator.can_start(values[row]):
+            return row
+    kinds = known.astype(int) + (values == 0)  # a module that is not up yet may read 0 °C
+    changes = np.flatnonzero(np.diff(kinds, axis=0, prepend=-1).any(axis=1))
     for row in changes.tolist():
         if estimator.can_start(values[row]):
             return row

@@ -2,7 +2,8 @@
 
 from .estimator import Estimate, Estimator
 from .learning.probe_correction import ProbeResult
+from .learning.progress import Progress
 from .settings import read_safeguards
 from .state import EstimatorState
 
-__all__ = ["Estimate", "Estimator", "EstimatorState", "ProbeResult", "read_safeguards"]
+__all__ = ["Estimate", "Estimator", "EstimatorState", "ProbeResult", "Progress", "read_safeguards"]

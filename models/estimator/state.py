@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from ..family import Array
+from .learning.addition import Addition
 from .learning.probe_correction import Correction, ProbeCorrection
+from .learning.state import LearningState
 from .sensors.report import Report
 from .sensors.state import Record, Tracked
 
@@ -26,6 +28,7 @@ class Memory(NamedTuple):
     # What a change of sensors would have added to error, constant and slope at a stroke; it fades out.
     blend: Array
     blend_ends_s: float
+    learning: LearningState | None = None  # stored apart
 
 
 class StepPlan(NamedTuple):
@@ -35,6 +38,7 @@ class StepPlan(NamedTuple):
     plain: bool  # the estimate is the model's output as it is
     correction: Correction | None
     band_um: Array
+    addition: Addition | None = None  # of a model that learns, in place of the correction
 
 
 class EstimatorState(NamedTuple):

@@ -51,7 +51,7 @@ def test_a_code_page_is_not_guessed():
         ("2.5", "2.5,", "line 5.*Remove the comma"),
         ("2.5", "2,5", "decimal point"),
         ('"version": 1,', '"version": 1, // mine', "no comments"),
-        ('"version": 1', '"version": 2, "new": 1', "version = 2: written by a newer thermcomp"),
+        ('"version": 1', '"version": 3, "new": 1', "version = 3: written by a newer thermcomp"),
         ('"version": 1', '"version": "1"', "should be the whole number 1"),
         ('"version": 1', '"version": 1, "version": 1', "'version' is given twice"),
         ("2.5", "NaN", r"parts\[0\].parameters.terms.Säule = NaN: should be a finite number"),

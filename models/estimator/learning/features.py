@@ -51,9 +51,9 @@ MOST_TEMPERATURES, MOST_LOADS, MOST_PRODUCTS = 40, 12, 12
 class Signal(Section):
     """An input that is learned from."""
 
-    name: Name
-    kind: Kind
-    full: float = Field(1.0, ge=1e-6, le=1e9)  # a load's full size, in its own unit
+    name: Name = Field(description="Of an input.")
+    kind: Kind = Field(description="Sets the prior of its weights.")
+    full: float = Field(1.0, ge=1e-6, le=1e9, description="A load's full size, in its own unit.")
 
 
 def signal_of(item: Input) -> Signal:
@@ -88,6 +88,9 @@ class Features:
         widths += [_LOAD_SHARES * um / math.prod(signal.full for signal in of) for of, um in loads]
         self.prior_um = np.array(widths).T.ravel()  # the standard deviation of each weight, per unit of its drive
         self.size = len(self.prior_um)
+        self.names = [
+            f"{' * '.join(f.input for f in drive)} @ {lag_s:g} s" for lag_s in LAGS_S for drive in self.drives
+        ]
         self.is_temperature = np.tile(np.arange(len(self.drives)) < len(temperatures), len(LAGS_S))
 
         column = {item.name: index for index, item in enumerate(inputs)}

@@ -13,7 +13,7 @@ from .kalman import BIAS, DRIFT, GAIN, HOUR_S, Belief, Filter
 IMPLAUSIBLE = 6.0  # standard deviations: no healthy probe is so far off
 DEVIATIONS_90 = 1.645  # half the width of a normal distribution's 90 % band
 AGREEING_PROBES = 3  # this many implausible measurements in a row that agree are believed
-_AGREE_WITHIN = 0.25  # of their size, since the machine moves on between them
+AGREE_WITHIN = 0.25  # of their size, since the machine moves on between them
 
 
 class ProbeResult(NamedTuple):
@@ -111,7 +111,7 @@ class ProbeFilter:
             elif abs(surprise) <= allowed_um[index]:
                 accepted[index] = True
             else:
-                agrees = abs(surprise - rejected_um[index]) < max(allowed_um[index] / 2, _AGREE_WITHIN * abs(surprise))
+                agrees = abs(surprise - rejected_um[index]) < max(allowed_um[index] / 2, AGREE_WITHIN * abs(surprise))
                 rejected[index], rejected_um[index] = rejected[index] * agrees + 1, surprise
                 accepted[index] = rejected[index] >= AGREEING_PROBES
                 reason = f"it is more than {allowed_um[index]:.0f} µm from the estimate"

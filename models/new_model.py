@@ -1,0 +1,39 @@
+"""A model that is ready to learn, from nothing or from another model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .combination import add_models
+from .estimator.learning.features import signals_of
+from .estimator.learning.settings import Knowledge, Learning, Sizes
+from .estimator.settings import Residual, read_safeguards
+from .family import Input, ModelError
+from .model import Model
+
+_LEAST_SIZES = Sizes(noise_um=0.3, walk_um=0.2, drift_um_per_h=0.05, gain=0.02)  # production has more than a test
+
+
+def new_model(inputs: Sequence[Input], targets: Sequence[str], start: Model | None = None) -> Model:
+    """A model that predicts what `start` does, or zero, until probes teach it more.
+
+    It has the inputs and targets of `start`, and then those that it lacked, which begin with no effect.
+    """
+    start = start or Model((), (), ())
+    known = add_models([Model(start.inputs, (), ()), Model(tuple(inputs), (), ())]).inputs
+    if not known or not (targets or start.targets):
+        raise ModelError("a model needs at least one input and one target. Name what it reads and what it predicts.")
+    model = replace(start, inputs=known, targets=tuple(dict.fromkeys((*start.targets, *targets))))
+    residuals = read_safeguards(start).targets
+    knowledge = {name: Knowledge(sizes=first_sizes(residuals[name])) for name in residuals}
+    learning = Learning(
+        signals=signals_of(model.inputs), targets=knowledge | (start.learning.targets if start.learning else {})
+    )
+    return replace(model, learning=learning)
+
+
+def first_sizes(residual: Residual) -> Sizes:
+    """From what a calibration left of its runs."""
+    if residual.band is None:
+        return Sizes()
+    keys = ("noise_um", "walk_um", "drift_um_per_h", "gain")
+    return Sizes(**{key: min(max(getattr(residual, key), getattr(_LEAST_SIZES, key)), 100.0) for key in keys})

@@ -1,0 +1,85 @@
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from thermcomp.calibration import evaluate, predict
+from thermcomp.models import Estimator, Input, model_from_json, model_to_json, new_model
+
+from tests.models.estimator.rig import HOUR, PERIOD_S, row_at, rows_of, shift, typed
+
+INPUTS = (
+    *(Input(name, "temperature", "degC") for name in ("air", "bearing", "head", "nut")),
+    Input("spindle_rpm", "load", "rpm"),
+)
+BLANK = new_model(INPUTS, ["dz_um"])
+EVERY = 6  # rows: a step of three minutes is enough here
+
+
+def day(seed, **options):
+    return shift(seed, 8, **options).rows(slice(None, None, EVERY))
+
+
+def worked(estimator, run, state=None, spoil=lambda hour, um: um, **options):
+    """The state after the run, with a probe every hour."""
+    rows, true_um = rows_of(estimator.model, run), run.column("dz_um").values
+    state = estimator.start(rows[0], state)
+    for time_s, values, um in zip(run.time_s[1:], rows[1:], true_um[1:], strict=True):
+        state, _ = estimator.step(state, values, EVERY * PERIOD_S)
+        if time_s % HOUR == 0:
+            state, _ = estimator.probe(state, np.array([spoil(time_s / HOUR, um)]), **options)
+    return state
+
+
+@cache
+def taught(model=BLANK, days=5):
+    estimator, state = Estimator(model), None
+    for seed in range(days):
+        state = worked(estimator, day(seed), state)
+    return estimator, state
+
+
+def unprobed_um(model):
+    return evaluate(model, [day(seed) for seed in (50, 51, 52)]).accuracy("dz_um").rmse_um
+
+
+def after_an_hour(estimator, state):
+    """With a new reference and no probe, so that only what lasts counts."""
+    rows = rows_of(estimator.model, day(60))
+    state = estimator.start(rows[0], state)
+    for values in rows[1 : row_at(HOUR) // EVERY]:
+        state, estimate = estimator.step(state, values, EVERY * PERIOD_S)
+    return estimate.error_um[0]
+
+
+def test_a_model_from_nothing_predicts_zero_and_has_a_band():
+    prediction = predict(BLANK, day(0))
+    assert not prediction.error_um.any()
+    assert (prediction.band_um > 0).all()
+
+
+def test_what_probes_teach_holds_on_other_days_without_probes():
+    estimator, state = taught()
+    assert unprobed_um(estimator.learned_model(state)) < 0.15 * unprobed_um(BLANK)
+
+
+@pytest.mark.parametrize("start", [None, typed()])
+def test_the_exported_model_is_an_ordinary_one_that_predicts_the_same(start):
+    estimator, state = taught(new_model(INPUTS, ["dz_um"], start) if start else BLANK)
+    text = model_to_json(estimator.learned_model(state))
+    plain = replace(model_from_json(text), learning=None)
+    assert model_to_json(model_from_json(text)) == text
+    assert after_an_hour(Estimator(plain), None) == pytest.approx(after_an_hour(estimator, state), abs=1e-6)
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_stored_state_carries_on_to_the_last_bit(apart):
+    estimator, state = taught()
+    state = estimator.step(state, state.values, 7.0)[0]
+    saved = json.loads(json.dumps(estimator.state_to_dict(state, learned=not apart)))
+    read = Estimator(BLANK).state_from_dict(saved, estimator.learned_to_dict(state) if apart else None)
+    one, other = (estimator.step(each, state.values, 1.0)[1] for each in (state, read))
+    assert (one.error_um, one.band_um) == (other.error_um, other.band_um)
+    one, other = (estimator.state_to_dict(worked(estimator, day(9), each)) for each in (state, read))
+    assert one == other
