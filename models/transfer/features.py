@@ -1,7 +1,7 @@
 """Lagged drives as features of a linear regression, and what the runs say of them as Gram matrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from .drives import Drives
 from .filtering import lag
 from .lags import Lags
 from .sources import LINEAR_KINDS, Source, rounded
+from .warm_start import LeftoverHeat
 
 _MOST_ROWS = 300  # of one group; rows closer together say nothing new
 _FEWEST_RUNS, _FEWEST_GROUPS = 4, 6  # fewer runs than that are cut into this many blocks in all
 _FULL_GROUP_ROWS = 10  # a group with fewer measurements counts for less
+_START_SPREADS, _LEAST_START_K = 5.0, 0.1  # a reference counts as rested within this many median departures
 _COARSEST_COUNT_K = 1.0  # controllers give motor temperatures in whole degrees
 # What a model leaves over wanders slowly. Taking most of the slow part off both sides of the equation
 # whitens it (generalised least squares), so that one run's offset is not mistaken for an effect.
@@ -50,7 +52,8 @@ class Evidence:
 class Features:
     """One feature for each time constant of each source."""
 
-    def __init__(self, inputs: Sequence[Input], sources: Sequence[Source]) -> None:
+    def __init__(self, inputs: Sequence[Input], sources: Sequence[Source], series: Sequence[Series] = ()) -> None:
+        """`series` are needed only for sources of leftover heat."""
         self.inputs, self.sources = tuple(inputs), tuple(sources)
         self.time_constants_s = np.unique([tau for source in sources for tau in source.time_constants_s])
         pairs = [
@@ -63,12 +66,18 @@ class Features:
         self.kind_of = np.array([sources[number].kind for number in self.source_of])
         self._sizes = np.array([source.size for source in sources])
         self._drives = Drives([source.drive for source in sources], inputs)
+        self._is_leftover = np.array([source.kind == "leftover" for source in sources])
+        self._sensors = np.array([item.kind == "temperature" for item in inputs])
+        self._leftover = _usual_start(series, self._sensors) if self._is_leftover.any() else None
 
     def table(self, run: Series, rows: Indices) -> Array:
         """(rows, features), from a machine at rest."""
         drives = self._drives(run.values, run.reference) / self._sizes
         drives -= drives[0] * self._drives.smooth
-        smooth = drives * self._drives.smooth
+        smooth = drives * (self._drives.smooth & ~self._is_leftover)
+        if self._leftover:
+            departure_k = self._leftover.departure_k(run.reference[self._sensors])
+            drives[:, self._is_leftover] = departure_k / self._sizes[self._is_leftover]
         columns = []
         for slot, tau in enumerate(self.time_constants_s):
             used = self.source_of[self.lag_of == slot]
@@ -110,22 +119,49 @@ class Features:
         added = settled * np.array(shift)[self.source_of]
         return np.pad(added.T @ added / len(added) * (self.source_of == self.source_of[:, None]), (0, 1))
 
+    def gains_of(self, fewer: "Features", gains: Array) -> Array:
+        """The gains of features that are all among these, in these features' order."""
+        place = {key: index for index, key in enumerate(self._keys())}
+        own = np.zeros(len(self.source_of))
+        own[[place[key] for key in fewer._keys()]] = gains
+        return own
+
+    def _keys(self) -> list[tuple[Source, float]]:
+        return [(self.sources[n], tau) for n, tau in zip(self.source_of, self.time_constants_s[self.lag_of], strict=True)]
+
     def term(self, gains: Array) -> Lags:
         gains_um = np.zeros((len(self.sources), 1, len(self.time_constants_s)))
         gains_um[self.source_of, 0, self.lag_of] = gains / self._sizes[self.source_of]
+        leftover = None
+        if self._leftover and gains_um[self._is_leftover].any():
+            leftover = replace(self._leftover, gains_um=rounded(gains_um[self._is_leftover]))
+            gains_um[self._is_leftover] = 0.0
         used = [n for n, source in enumerate(self.sources) if source.kind in LINEAR_KINDS or gains_um[n].any()]
-        return Lags(self.inputs, [self.sources[n].drive for n in used], self.time_constants_s, rounded(gains_um[used]))
+        drives = [self.sources[n].drive for n in used]
+        return Lags(self.inputs, drives, self.time_constants_s, rounded(gains_um[used]), leftover=leftover)
+
+
+def _usual_start(series: Sequence[Series], sensors: Mask) -> LeftoverHeat:
+    """With no gains yet."""
+    above_k = np.array([run.reference[sensors] - np.median(run.reference[sensors]) for run in series])
+    usual_k = np.median(above_k, axis=0)
+    within_k = np.maximum(_START_SPREADS * np.median(np.abs(above_k - usual_k), axis=0), _LEAST_START_K)
+    return LeftoverHeat(rounded(usual_k), rounded(within_k), np.zeros(0))
+
+
+def count_k(values: Array) -> Array:
+    """The smallest step of each column; zero for one that never moves."""
+    steps = np.abs(np.diff(values, axis=0))
+    return np.where(steps > 0, steps, _COARSEST_COUNT_K).min(axis=0, initial=_COARSEST_COUNT_K) * steps.any(axis=0)
 
 
 def _noise(values: Array) -> Array:
     """Of each column: its scatter from row to row, or the rounding to its counts if that is more."""
     if len(values) < 3:
         return np.zeros(values.shape[1])
-    steps = np.abs(np.diff(values, axis=0))
-    count = np.where(steps > 0, steps, _COARSEST_COUNT_K).min(axis=0, initial=_COARSEST_COUNT_K) * steps.any(axis=0)
     bends = np.diff(values, 2, axis=0) ** 2
     scatter = np.sqrt(np.minimum(bends, np.percentile(bends, 90, axis=0)).mean(axis=0) / 6)
-    return np.maximum(scatter, count / np.sqrt(12))
+    return np.maximum(scatter, count_k(values) / np.sqrt(12))
 
 
 def _time_shares(time_s: Array) -> Array:

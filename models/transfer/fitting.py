@@ -11,11 +11,12 @@ import numpy as np
 
 from ..family import Array, Input, Series
 from ..schema import Section, checked_settings
+from .cautious import CautiousFit
 from .features import Evidence, Features
 from .lags import Lags
 from .ridge import Grouping, fit_ridge, left_out_gains, mean_squares
-from .sources import LINEAR_KINDS, linear_sources, product_sources
-from .warm_fitting import fit_warm_start
+from .sources import LINEAR_KINDS, Source, leftover_sources, linear_sources, product_sources
+from .warm_fitting import with_warm_start
 
 
 class _Style(NamedTuple):
@@ -28,12 +29,15 @@ _OBSERVATIONS = (4, 12, 40, 150)  # the ridge's strength, from strong to weak
 _PRIORS = {"rise": 1.0, "load": 1.0, "load by load": 0.1, "load by level": 0.1, "rise by level": 0.03}
 _INNER_FOLDS = 8
 _SHARPNESS = 3.0  # a member's share goes with its left-out RMSE to the minus this power
+# The odds of the Bayesian model against the ridges: these at equal left-out RMSE, since the ridges' is optimistic.
+_CAUTIOUS_ODDS, _CAUTIOUS_SHARPNESS = 2.0, 12.0
 
 
 class Settings(Section):
     products: bool = True  # may use products of inputs
     robust: bool = True  # runs that disagree count for less
     warm_start: bool = True
+    cautious: bool = False  # the Bayesian model alone, which is made for few runs
 
 
 def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -42,41 +46,55 @@ def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping
 
 def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> Lags:
     chosen = checked_settings(Settings, settings, "transfer")
-    term = _average(inputs, series, chosen)[0]
-    if not chosen.warm_start:
-        return term
-    term = term.starting(fit_warm_start(term, series))
-    # Runs that began on a warm machine were just fitted as if they had not. Take that off, and fit again.
-    rested = term.starting(None)
-    warmth_um = [_predict(term, run) - _predict(rested, run) for run in series]
-    if not any(um.any() for um in warmth_um):
-        return term
-    as_if_rested = [replace(run, targets=run.targets - um) for run, um in zip(series, warmth_um, strict=True)]
-    term = _average(inputs, as_if_rested, chosen)[0]
-    return term.starting(fit_warm_start(term, series))
+
+    def from_rest(runs: Sequence[Series]) -> Lags:
+        return _cautious(inputs, runs, chosen) if chosen.cautious else _blend(inputs, runs, chosen)
+
+    return with_warm_start(from_rest, series) if chosen.warm_start else from_rest(series)
 
 
 def run_weights(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> Array:
     """How much each run counts in `fit`, beside what its number of measurements would give it."""
-    weights = _average(inputs, series, checked_settings(Settings, settings, "transfer"))[1]
+    chosen = checked_settings(Settings, settings, "transfer")
+    if chosen.cautious:
+        return np.ones(len(series))
+    weights = _average(Features(inputs, _sources(inputs, series, chosen)), series, chosen.robust)[1]
     return weights if len(weights) == len(series) else np.ones(len(series))
 
 
-def _predict(term: Lags, run: Series) -> Array:
-    return term.simulate(run.time_s, run.values, run.reference)
-
-
-def _average(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> tuple[Lags, Array]:
+def _sources(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> list[Source]:
     sources = linear_sources(inputs, series)
-    if chosen.products:
-        sources += product_sources(inputs, series, sources)
-    features = Features(inputs, sources)
+    return sources + product_sources(inputs, series, sources) if chosen.products else sources
+
+
+def _cautious(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> Lags:
+    features = Features(inputs, [s for s in _sources(inputs, series, chosen) if s.kind != "rise by level"])
+    return features.term(CautiousFit(features, series).gains)
+
+
+def _blend(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> Lags:
+    """The ridges; among many runs, together with a Bayesian model that also reads the leftover heat."""
+    features = Features(inputs, _sources(inputs, series, chosen))
+    gains, _, ridges_um = _average(features, series, chosen.robust)
+    linear = linear_sources(inputs, series)
+    if not (leftover := leftover_sources(linear, series)):
+        return features.term(gains)
+    own = Features(inputs, linear + leftover, series)
+    cautious = CautiousFit(own, series)
+    odds = _CAUTIOUS_ODDS * ((ridges_um + 1e-9) / (cautious.left_out_um(_INNER_FOLDS) + 1e-9)) ** _CAUTIOUS_SHARPNESS
+    share = odds / (1 + odds)
+    both = Features(inputs, [*features.sources, *leftover], series)
+    return both.term((1 - share) * both.gains_of(features, gains) + share * both.gains_of(own, cautious.gains))
+
+
+def _average(features: Features, series: Sequence[Series], robust: bool) -> tuple[Array, Array, float]:
+    """The members' gains, weights of the runs and left-out RMSE, each averaged by the members' shares."""
     evidence = features.evidence(series)
-    members = _members(features, evidence, features.reference_noise(series), chosen.robust)
+    members = _members(features, evidence, features.reference_noise(series), robust)
     gains, weights, errors_um = map(np.array, zip(*members, strict=True))
     share = ((errors_um.min() + 1e-9) / (errors_um + 1e-9)) ** _SHARPNESS
     share /= share.sum()
-    return features.term(share @ gains), share @ weights / evidence.weight
+    return share @ gains, share @ weights / evidence.weight, float(share @ errors_um)
 
 
 def _members(

@@ -10,7 +10,7 @@ from ..family import Array, Input
 from . import storage
 from .drives import Drive, Drives
 from .filtering import lag
-from .warm_start import WarmStart
+from .warm_start import LeftoverHeat, WarmStart
 
 _STEP_WEIGHTS = np.array([[1, 1, 0], [0, -1, 0], [-1, -1, 1], [0, -1, 0], [1, 1, -1]], dtype=float)
 
@@ -31,11 +31,12 @@ class Lags:
         time_constants_s: Array,
         gains_um: Array,
         warm_start: WarmStart | None = None,
+        leftover: LeftoverHeat | None = None,
     ) -> None:
         self.drives = tuple(drives)
         self.time_constants_s = np.asarray(time_constants_s, dtype=float)
         self.gains_um = np.asarray(gains_um, dtype=float)
-        self.warm_start = warm_start
+        self.warm_start, self.leftover = warm_start, leftover
         self._inputs = tuple(inputs)
         self._is_temperature = np.array([item.kind == "temperature" for item in inputs])
         self._drives = Drives(self.drives, self._inputs)
@@ -64,6 +65,8 @@ class Lags:
         if self.warm_start:
             degc, loads = reference[self._is_temperature], reference[~self._is_temperature]
             constant += self.warm_start.constants_um(degc, loads).ravel()
+        if self.leftover:
+            constant += self.leftover.constants_um(reference[self._is_temperature]).ravel()
         return np.concatenate([np.zeros(len(whole)), np.where(self._instant, -whole, constant), smooth])
 
     def step(self, state: Array, values: Array, reference: Array, dt_s: float) -> tuple[Array, Array]:
@@ -104,7 +107,7 @@ class Lags:
         return modes, smooth
 
     def starting(self, warm_start: WarmStart | None) -> "Lags":
-        return Lags(self.inputs, self.drives, self.time_constants_s, self.gains_um, warm_start)
+        return Lags(self.inputs, self.drives, self.time_constants_s, self.gains_um, warm_start, self.leftover)
 
     def joined(self, other: "Lags") -> "Lags | None":
         """One term with the outputs of both, which steps in half the time; None if they are too unlike."""
@@ -117,15 +120,24 @@ class Lags:
             ours = replace(ours, **both)
         elif ours or theirs:
             return None
+        leftover = self.leftover or other.leftover
+        if leftover:
+            if other.leftover and not np.array_equal(leftover.usual_k, other.leftover.usual_k):
+                return None
+            both = [
+                term.leftover.gains_um if term.leftover else np.zeros((len(leftover.usual_k), *term.gains_um.shape[1:]))
+                for term in (self, other)
+            ]
+            leftover = replace(leftover, gains_um=np.concatenate(both, 1))
         drives = list(dict.fromkeys(self.drives + other.drives))
         gains_um = np.zeros((len(drives), self.output_count + other.output_count, len(self.time_constants_s)))
         for term, outputs in ((self, slice(self.output_count)), (other, slice(self.output_count, None))):
             for drive, gains in zip(term.drives, term.gains_um, strict=True):
                 gains_um[drives.index(drive), outputs] += gains
-        return Lags(self.inputs, drives, self.time_constants_s, gains_um, ours)
+        return Lags(self.inputs, drives, self.time_constants_s, gains_um, ours, leftover)
 
     def parameters(self) -> dict[str, Any]:
-        return storage.to_json(self.inputs, self.drives, self.time_constants_s, self.gains_um, self.warm_start)
+        return storage.to_json(self.inputs, self.drives, self.time_constants_s, self.gains_um, self.warm_start, self.leftover)
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:

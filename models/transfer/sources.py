@@ -17,6 +17,7 @@ LINEAR_KINDS = ("rise", "load")
 _MARGIN = 0.25  # a product is followed this far beyond the fitted range, as a share of it
 _MOST_PAIRED_LOADS = 4
 _FEWEST_CLIMATES = 4  # runs; with fewer, the shop's temperature would explain any difference between them
+_FEWEST_STARTS = 12  # runs; fewer cannot tell leftover heat from chance
 _SIGNED = 0.2  # of its top value; a load that goes further below zero may act by its sign too
 _SATURATES = 0.3  # of a load's top value
 
@@ -97,6 +98,14 @@ def product_sources(inputs: Sequence[Input], series: Sequence[Series], linear: S
         drive = Factor(name, -reach, reach), level(typical)
         sources.append(Source("rise by level", drive, source.size * 10, TEMPERATURE_LAGS_S[2:3]))
     return sources
+
+
+def leftover_sources(linear: Sequence[Source], series: Sequence[Series]) -> list[Source]:
+    """How each sensor stood to the others at the reference. A run shows that only once, so it takes many."""
+    rises = [source for source in linear if source.kind == "rise"]
+    if len(series) < _FEWEST_STARTS or len(rises) < 2:
+        return []
+    return [replace(source, kind="leftover", time_constants_s=TEMPERATURE_LAGS_S[-1:]) for source in rises]
 
 
 def rounded(values: Array | float) -> Array:

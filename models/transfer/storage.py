@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from ..family import Array, Input, ModelError
 from ..schema import Name, Section, checked, inside, named_inputs
 from .drives import Drive, Factor
-from .warm_start import WarmStart
+from .warm_start import LeftoverHeat, WarmStart
 
 _Table = list[list[float]]
 
@@ -33,7 +33,7 @@ class _Drive(Section):
     gains_um: _Table = Field(min_length=1, max_length=100)
 
 
-class _WarmStart(Section):
+class StoredWarmStart(Section):
     inputs: list[Name]
     rested_k: list[float]
     patterns_k: _Table
@@ -45,10 +45,18 @@ class _WarmStart(Section):
     rested_below_um: list[float]
 
 
+class _LeftoverHeat(Section):
+    inputs: list[Name] = Field(min_length=2)
+    usual_k: list[float]
+    within_k: list[Annotated[float, Field(ge=1e-3)]]
+    gains_um: list[_Table]
+
+
 class _Lags(Section):
     time_constants_s: list[float] = Field(min_length=1, max_length=200)
     drives: list[_Drive] = Field(min_length=1, max_length=5000)
-    warm_start: _WarmStart | None = None
+    warm_start: StoredWarmStart | None = None
+    leftover_heat: _LeftoverHeat | None = None
 
 
 def to_json(
@@ -57,6 +65,7 @@ def to_json(
     time_constants_s: Array,
     gains_um: Array,
     warm_start: WarmStart | None,
+    leftover: LeftoverHeat | None = None,
 ) -> dict[str, Any]:
     stored: dict[str, Any] = {
         "time_constants_s": time_constants_s.tolist(),
@@ -66,14 +75,20 @@ def to_json(
         ],
     }
     if warm_start:
-        tables = {key: np.asarray(value).tolist() for key, value in asdict(warm_start).items()}
-        stored["warm_start"] = {"inputs": [item.name for item in inputs], **tables}
+        stored["warm_start"] = start_to_json(inputs, warm_start)
+    if leftover:
+        stored["leftover_heat"] = start_to_json(inputs, leftover)
     return stored
+
+
+def start_to_json(inputs: Sequence[Input], start: WarmStart | LeftoverHeat) -> dict[str, Any]:
+    tables = {key: np.asarray(value).tolist() for key, value in asdict(start).items()}
+    return {"inputs": [item.name for item in inputs], **tables}
 
 
 def from_json(
     parameters: Mapping[str, Any], inputs: Sequence[Input]
-) -> tuple[Sequence[Input], list[Drive], Array, Array, WarmStart | None]:
+) -> tuple[Sequence[Input], list[Drive], Array, Array, WarmStart | None, LeftoverHeat | None]:
     stored = checked(_Lags, parameters)
     if min(stored.time_constants_s) < 0:
         raise ModelError(f"time_constants_s has {min(stored.time_constants_s):g}, which is unstable. Give 0 or more.")
@@ -86,16 +101,32 @@ def from_json(
                 raise ModelError("low is above high. Swap them.")
     drives = [tuple(Factor(**dict(factor)) for factor in drive.of) for drive in stored.drives]
     named = named_inputs(dict.fromkeys(factor.input for drive in drives for factor in drive), inputs)
-    used, warm_start = [item for item in inputs if item in named], None
+    used, warm_start, leftover = [item for item in inputs if item in named], None, None
     if stored.warm_start:
         with inside("warm_start"):
             used = named_inputs(stored.warm_start.inputs, inputs)
             named_inputs((item.name for item in named), used)
-            warm_start = _warm_start(stored.warm_start, used, shape)
-    return used, drives, np.array(stored.time_constants_s), np.array(gains_um), warm_start
+            warm_start = warm_start_from_json(stored.warm_start, used, shape)
+    if stored.leftover_heat:
+        with inside("leftover_heat"):
+            own = named_inputs(stored.leftover_heat.inputs, inputs)
+            if warm_start and list(own) != list(used):
+                raise ModelError("inputs differ from those of warm_start. Give the same in both.")
+            used, leftover = own, _leftover(stored.leftover_heat, own, shape)
+            named_inputs((item.name for item in named), used)
+    return used, drives, np.array(stored.time_constants_s), np.array(gains_um), warm_start, leftover
 
 
-def _warm_start(stored: _WarmStart, inputs: Sequence[Input], modes: tuple[int, int]) -> WarmStart:
+def _leftover(stored: _LeftoverHeat, inputs: Sequence[Input], modes: tuple[int, int]) -> LeftoverHeat:
+    sensors = sum(item.kind == "temperature" for item in inputs)
+    return LeftoverHeat(
+        _array("usual_k", stored.usual_k, (sensors,), "temperatures"),
+        _array("within_k", stored.within_k, (sensors,), "temperatures"),
+        _array("gains_um", stored.gains_um, (sensors, *modes), "temperatures by outputs by time constants"),
+    )
+
+
+def warm_start_from_json(stored: StoredWarmStart, inputs: Sequence[Input], modes: tuple[int, int]) -> WarmStart:
     sensors = sum(item.kind == "temperature" for item in inputs)
     if sensors < 2:
         raise ModelError(f"inputs has {sensors} temperature(s), and needs two to compare. Remove warm_start.")

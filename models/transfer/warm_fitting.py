@@ -1,6 +1,6 @@
 """Learns a warm start from cold ones: any row of a calibration run might have been the reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,29 @@ _ROWS_PER_RUN = 200
 _REST_WEIGHT = 200  # a rested first row counts as this many others, so that cold days are not taken for warmth
 _DOUBT_SHARE = 0.5  # a correction below this share of its own usual miss is not worth making
 _WARM_BELOW = 0.8  # a run whose miss the correction cuts to this share did not begin at rest
+_NEGLIGIBLE_WARMTH = 0.02  # of the error; less is not worth a second fit
 _FOLDS = 5
 _MOST_PATTERNS = 8
 _LEAST_NOISE_K = 0.15  # sensors differ by this much from one day to the next
 _RIDGE_K = 0.08  # acts as this much noise on every sensor
 _RUNNING_ABOVE = 0.05  # of a load's top value
+
+
+def with_warm_start(from_rest: Callable[[Sequence[Series]], Lags], series: Sequence[Series]) -> Lags:
+    """What `from_rest` fits to the runs, with a warm start."""
+    rested = from_rest(series)
+    term = rested.starting(fit_warm_start(rested, series))
+    # Runs that began on a warm machine were just fitted as if they had not. Take that off, and fit again.
+    warmth_um = [_predict(term, run) - _predict(rested, run) for run in series]
+    size_um = np.sqrt(np.nanmean(np.vstack([run.targets for run in series]) ** 2))
+    if np.sqrt(np.mean(np.vstack(warmth_um) ** 2)) <= _NEGLIGIBLE_WARMTH * size_um:
+        return term
+    rested = from_rest([replace(run, targets=run.targets - um) for run, um in zip(series, warmth_um, strict=True)])
+    return rested.starting(fit_warm_start(rested, series))
+
+
+def _predict(term: Lags, run: Series) -> Array:
+    return term.simulate(run.time_s, run.values, run.reference)
 
 
 def fit_warm_start(term: Lags, series: Sequence[Series]) -> WarmStart | None:
@@ -34,7 +52,7 @@ def fit_warm_start(term: Lags, series: Sequence[Series]) -> WarmStart | None:
 
 
 def _miss_um(term: Lags, run: Series) -> float:
-    return float(np.sqrt(np.nanmean((term.simulate(run.time_s, run.values, run.reference) - run.targets) ** 2)))
+    return float(np.sqrt(np.nanmean((_predict(term, run) - run.targets) ** 2)))
 
 
 class _Moments:

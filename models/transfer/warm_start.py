@@ -79,6 +79,25 @@ class WarmStart:
         return np.linalg.inv(covariance).astype(float)
 
 
+@dataclass(frozen=True, eq=False)
+class LeftoverHeat:
+    """A rested machine is never quite settled: small differences between sensors show what is left of yesterday."""
+
+    usual_k: Array  # (sensors,) each one's reading above the median of all, at the usual reference
+    within_k: Array  # (sensors,) how far from that the calibration's references were
+    gains_um: Array  # (sensors, outputs, time constants), per kelvin of departure
+
+    def departure_k(self, degc: Array) -> Array:
+        """Held to what was fitted. It fades to nothing on a machine that is far from rest."""
+        departure_k = degc - np.median(degc) - self.usual_k
+        share = np.clip(2 - np.mean(np.abs(departure_k) / self.within_k), 0, 1)
+        return share * np.clip(departure_k, -self.within_k, self.within_k)
+
+    def constants_um(self, degc: Array) -> Array:
+        """What to add to the drive of each lag, (outputs, time constants)."""
+        return np.tensordot(self.departure_k(degc), self.gains_um, 1)
+
+
 def correction_size(constants_um: Array) -> Array:
     """The constants take effect one after another, fastest first: the furthest that their sum gets."""
     return np.abs(np.cumsum(constants_um, axis=-1)).max(axis=-1)
