@@ -13,6 +13,7 @@ NO_MACHINE_UM = 1e5  # no thermal error is a tenth of a metre
 _LIVELY = 0.25  # a gauge that repeats itself less often than this is frozen even if the others move
 _BY_CHANCE = 1e-3  # a row of repeats that is less likely than this is no chance
 _RESTING = 0.6  # a coarse gauge on a settled machine repeats itself in this share of its rows
+_WARMED_K, _STEADY = 2.0, 0.03  # a sensor that swings by more shows heat, and is steady within this share of its swing
 _FEWEST_FOR_SPIKES = 12  # readings; fewer show no usual step
 _REASONS = {
     "frozen": "the gauge repeats its last value for over 15 minutes",
@@ -22,18 +23,21 @@ _REASONS = {
 
 
 def clean_gauges(
-    run: str, time_s: Array, measured_um: Array, targets: Sequence[str], keep: Collection[str] = ()
+    run: str, time_s: Array, measured_um: Array, targets: Sequence[str], keep: Collection[str] = (), degc: Array | None = None
 ) -> tuple[Array, list[Finding]]:
-    """A copy of (rows, targets) with NaN for what is no measurement, except faults named in `keep`."""
+    """A copy of (rows, targets) with NaN for what is no measurement, except faults named in `keep`.
+
+    `degc`, (rows, sensors), lets a gauge stand still where the machine's temperatures do.
+    """
     cleaned = np.where(np.isfinite(measured_um), measured_um, np.nan)
     findings = []
     for kind in ("over-range", "frozen", "spike"):
         if kind in keep:
             continue
         if kind == "frozen":
-            faulty = _frozen(time_s, cleaned, most_repeats=1.0)
+            faulty = _frozen(time_s, cleaned, 1.0, degc)
             for column in range(len(targets) if len(targets) > 1 else 0):
-                faulty[:, [column]] |= _frozen(time_s, np.where(faulty, np.nan, cleaned)[:, [column]], _LIVELY)
+                faulty[:, [column]] |= _frozen(time_s, np.where(faulty, np.nan, cleaned)[:, [column]], _LIVELY, degc)
         else:
             faulty = np.zeros(cleaned.shape, dtype=bool)
             for column, readings in enumerate(cleaned.T):
@@ -54,7 +58,7 @@ def stretches(same_as_before: Mask) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-def _frozen(time_s: Array, measured_um: Array, most_repeats: float) -> Mask:
+def _frozen(time_s: Array, measured_um: Array, most_repeats: float, degc: Array | None) -> Mask:
     """All gauges stand exactly still, although they are seen to move from row to row elsewhere.
 
     A coarse gauge on a settled machine stands still too, and that is a measurement.
@@ -75,8 +79,21 @@ def _frozen(time_s: Array, measured_um: Array, most_repeats: float) -> Mask:
     repeats = float(same[elsewhere].mean()) if elsewhere.any() else 0.0
     for first, last in long if repeats <= most_repeats else ():
         if repeats ** (last - first) < _BY_CHANCE and not _one_count_apart(measured_um[rows], first, last):
-            frozen[rows[first + 1 : last + 1]] = True
+            frozen[rows[first + 1 : last + 1]] = degc is None or not _is_settled(degc, rows[first], rows[last])
     return frozen & known
+
+
+def _is_settled(degc: Array, first: int, last: int) -> bool:
+    """Whether every sensor that has warmed in this run is steady between these rows."""
+    warmed = False
+    for readings in degc.T:
+        whole, during = readings[np.isfinite(readings)], readings[first : last + 1]
+        during = during[np.isfinite(during)]
+        if len(during) >= 3 and (swing_k := np.ptp(np.percentile(whole, [1, 99]))) > _WARMED_K:
+            if np.ptp([np.median(third) for third in np.array_split(during, 3)]) > _STEADY * swing_k:
+                return False
+            warmed = True
+    return warmed
 
 
 def _one_count_apart(readings: Array, first: int, last: int) -> bool:

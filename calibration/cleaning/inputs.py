@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models import Array, Input, ModelError
+from ...primitives.temperature import PLAUSIBLE_DEGC
 from ...primitives.units import SECONDS
 from ...recordings import Column, Run
 from ..options import FitOptions
+from .heaters import HOTTEST_DEGC, follows, is_set_point
 
 _LENGTH_UNITS = {"um", "mm", "inch", "in", "nm", "m", "urad", "µrad", "arcsec"}
 _TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "degc", "ambient"}
@@ -23,6 +25,8 @@ _GAUGE_WORDS = {
 }
 _COUNTER_WORDS = {"index", "row", "scan", "sample", "sweep", "time", "timestamp", "elapsed", "id", "alarm"}
 _WORKSHOP_DEGC = (3.0, 150.0)  # a column without a unit that is mostly in here holds temperatures
+_WARMEST_ROOM_DEGC = 45.0
+_OPEN_K = 10.0  # an open input's reading wanders by less
 _RESTS = 0.05  # one that is exactly zero in this share of its rows is a load
 
 
@@ -62,6 +66,7 @@ def choose_inputs(runs: Sequence[Run], targets: Sequence[str], options: FitOptio
             inputs.append(Input(name, "load", unit))
         else:
             notes.append(f"{name} looks like {kind}, and is not used. --temperature or --load overrules that.")
+    inputs = _without_set_points(inputs, runs, columns, options, notes)
     if not inputs:
         raise ModelError(
             f"no temperature or load is left among the columns {', '.join(names)}. "
@@ -70,6 +75,29 @@ def choose_inputs(runs: Sequence[Run], targets: Sequence[str], options: FitOptio
     for name in options.position:
         inputs.append(Input(column_name(runs, name), "position", "mm"))
     return inputs, notes
+
+
+def _without_set_points(
+    inputs: Sequence[Input], runs: Sequence[Run], columns: dict[str, Column], options: FitOptions, notes: list[str]
+) -> list[Input]:
+    """A set point is no reading. It adds nothing to the sensor that follows it; without one, it is a load."""
+    kept = []
+    for item in inputs:
+        own = [(run, column.values) for run in runs if (column := run.find(item.name))]
+        told = _matches(columns[_key(item.name)], (*options.temperatures, *options.loads))
+        if told or item.unit not in ("", "degC") or not is_set_point(item.name, _known(np.hstack([v for _, v in own]))):
+            kept.append(item)
+            continue
+        sensors = [other.name for other in inputs if other.kind == "temperature" and other is not item]
+        followers = [
+            name for name in sensors for run, values in own if (c := run.find(name)) and follows(c.values, values)
+        ]
+        if followers:
+            notes.append(f"{item.name} is the set point of {followers[0]}, and is not used. --load overrules that.")
+        else:
+            named = is_set_point(item.name, np.zeros(2))
+            kept.append(Input(item.name, "load", columns[_key(item.name)].unit) if named else item)
+    return kept
 
 
 def column_name(runs: Sequence[Run], name: str) -> str:
@@ -94,7 +122,9 @@ def _guess_kind(name: str, unit: str, by_run: list[Array], has_levels: bool) -> 
     names_a_place = words & _PLACE_WORDS and words & _LOAD_WORDS <= {"feed", "vorschub"}
     if words & _LOAD_WORDS and not (names_a_place and _is_level(by_run)):
         return "load"
-    values = np.concatenate(by_run)
+    # An input with no sensor on it reads far below freezing from the first row to the last.
+    by_run = [run for run in by_run if len(run) and not (run.max() < PLAUSIBLE_DEGC[0] and np.ptp(run) < _OPEN_K)]
+    values = np.concatenate([np.zeros(0), *by_run])
     if len(values) < 3:
         return "temperature"  # and found to be dead later on
     steps = np.concatenate([np.diff(run) for run in by_run])
@@ -105,6 +135,9 @@ def _guess_kind(name: str, unit: str, by_run: list[Array], has_levels: bool) -> 
         return "temperature"
     if words & _GAUGE_WORDS:
         return "a displacement or a position"
+    from_the_room = min(run[0] for run in by_run) < _WARMEST_ROOM_DEGC or "t" in words
+    if from_the_room and values.min() > _WORKSHOP_DEGC[0] and values.max() < HOTTEST_DEGC:
+        return "temperature"  # of a heater
     if values.min() >= 0 and (np.mean(values == 0) > _RESTS or np.median(values) > _WORKSHOP_DEGC[1]):
         return "load"
     return "a displacement or a position" if has_levels else "temperature"

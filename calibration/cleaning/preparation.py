@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import Array, Input, ModelError, Series
-from ...recordings import Run
+from ...recordings import Column, Run
 from ..options import FitOptions
 from ..result import Finding
 from ..scoring.prediction import in_model_unit
@@ -28,6 +28,7 @@ class Prepared:
     series: tuple[Series, ...]
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
+    logged: tuple[Run, ...] = ()  # the rows of each of `series` with the inputs as they were logged, faults and all
 
     def with_inputs(self, names: Sequence[str]) -> "Prepared":
         columns = [index for index, item in enumerate(self.inputs) if item.name in names]
@@ -57,6 +58,7 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
     series = [_read(run, inputs, targets, options, findings) for run in _without_copies(runs, findings)]
     series = [run for run in series if np.isfinite(run.targets).any()]
     _require_measurements(series, targets)
+    as_read = [replace(run, values=run.values.copy()) for run in series]
     series, unusable = repair_temperatures(series, inputs, options, findings)
     series = repair_loads(series, inputs, unusable, options.trust, findings)
     if not options.position:
@@ -78,8 +80,20 @@ def prepare(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) ->
     if all(item.kind == "position" for item in usable):
         reasons = "; ".join(str(finding) for finding in findings[-5:])
         raise ModelError(f"no input is left to fit on ({reasons}). Check the logs, or overrule with --trust.")
-    prepared = Prepared(tuple(inputs), tuple(targets), tuple(series), tuple(findings), tuple(notes))
+    logged = tuple(_as_logged(run, as_read, inputs) for run in series)
+    prepared = Prepared(tuple(inputs), tuple(targets), tuple(series), tuple(findings), tuple(notes), logged)
     return prepared.with_inputs([item.name for item in usable])
+
+
+def _as_logged(run: Series, as_read: Sequence[Series], inputs: Sequence[Input]) -> Run:
+    """The inputs before any repair. A thinned run has lost rows that the checks would need, and stays repaired."""
+    namesakes, values = [other for other in as_read if other.name == run.name], run.values
+    if len(namesakes) == 1:
+        first = int(np.searchsorted(namesakes[0].time_s, run.time_s[0]))
+        rows = slice(first, first + len(run.time_s))
+        if np.array_equal(namesakes[0].time_s[rows], run.time_s):
+            values = namesakes[0].values[rows]
+    return Run(run.name, run.time_s, tuple(Column(i.name, i.unit, v) for i, v in zip(inputs, values.T, strict=True)))
 
 
 def _without_copies(runs: Sequence[Run], findings: list[Finding]) -> list[Run]:
@@ -103,9 +117,10 @@ def _read(
         for item in inputs
     ]  # fmt: skip
     measured_um = np.column_stack([run.lengths_um(name) if run.find(name) else absent for name in targets])
+    degc = np.column_stack(values)[:, [item.kind == "temperature" for item in inputs]]
     # Measured at one stop after another, an error leaps by its nature.
     trust = (*options.trust, "spike") if options.position else options.trust
-    measured_um, found = clean_gauges(run.name, run.time_s, measured_um, targets, trust)
+    measured_um, found = clean_gauges(run.name, run.time_s, measured_um, targets, trust, degc)
     findings += found
     for name, readings in zip(targets, measured_um.T, strict=True):
         if np.isfinite(readings).sum() < 2:

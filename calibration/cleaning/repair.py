@@ -7,9 +7,11 @@ import numpy as np
 from ...models import Array, Input, Series
 from ..options import FitOptions
 from ..result import Finding
-from .sensor_faults import SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
+from .sensor_faults import JUMP_K, SensorFault, fill_gaps, rebuild, screen_sensors, shifted_runs
 
 FAULTY_SHARE = 0.25  # an input that is bad in more of the runs than this is not used
+_EITHER_WAY = ("rpm", "mm/min")  # a spindle or a slide heats the same in both directions
+_STEADY_COUNTS = 2  # a sensor that never moves by more in a run has no more to show
 
 
 def repair_temperatures(
@@ -30,17 +32,29 @@ def repair_temperatures(
             if fault.whole_run:
                 faults[number, fault.sensor] = fault
             else:
-                message = f"{fault.seen}; {fault.rows} rows bridged"
+                message = f"{fault.seen}; {fault.rows} {'row' if fault.rows == 1 else 'rows'} bridged"
                 findings.append(Finding(fault.kind, names[fault.sensor], run.name, message, fault.rows))
         readings.append(fill_gaps(run.time_s[:end], degc))
         repaired.append(Series(run.name, run.time_s[:end], run.values[:end].copy(), run.targets[:end]))
+    swings_k = np.array([np.ptp(degc, axis=0) for degc in readings])
+    for (number, sensor), fault in list(faults.items()):
+        if fault.kind == "stuck" and _never_does_much(readings, sensor):
+            del faults[number, sensor]
+        swings_k[number, sensor] = 0.0
     if "jumping" not in options.trust:
-        for key, off_k in shifted_runs(np.array([degc[0] for degc in readings])).items():
+        for key, off_k in shifted_runs(np.array([degc[0] for degc in readings]), swings_k.max(axis=0)).items():
             faults.setdefault(key, SensorFault("jumping", key[1], f"reads {off_k:+.0f} K off", 0))
     unusable = _rebuild_or_drop(repaired, readings, names, faults, findings)
     for run, degc in zip(repaired, readings, strict=True):
         run.values[:, columns] = degc
     return repaired, {columns[sensor] for sensor in unusable}
+
+
+def _never_does_much(readings: Sequence[Array], sensor: int) -> bool:
+    """A coarse sensor in a steady place, such as the air of a hall in whole degrees, stands still in every run."""
+    steps_k = np.abs(np.concatenate([np.diff(degc[:, sensor]) for degc in readings]))
+    swing_k = max(np.ptp(degc[:, sensor]) for degc in readings)
+    return bool(steps_k.any() and swing_k <= _STEADY_COUNTS * steps_k[steps_k > 0].min() <= JUMP_K)
 
 
 def _rebuild_or_drop(
@@ -63,7 +77,8 @@ def _rebuild_or_drop(
             unusable.add(sensor)
             run = max(runs, key=lambda run: faults[run, sensor].rows)  # where it failed, if that was seen
             fault = faults[run, sensor]
-            message = f"{fault.seen}; it is faulty in {len(runs)} of {len(series)} runs, and not used"
+            how_often = f"it is faulty in {len(runs)} of {len(series)} runs, and " if len(series) > 1 else ""
+            message = f"{fault.seen}; {how_often}not used"
             findings.append(Finding(fault.kind, names[sensor], series[run].name, message, fault.rows))
             continue
         for run in runs:
@@ -100,6 +115,8 @@ def repair_loads(
                 )
             last_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), np.argmax(known)))
             run.values[:, column] = np.nan_to_num(run.values[last_known, column])
+            if item.kind == "load" and item.unit in _EITHER_WAY:
+                run.values[:, column] = np.abs(run.values[:, column])
     return series
 
 
