@@ -18,7 +18,7 @@ from .cleaning.inputs import choose_inputs
 from .cleaning.sensor_faults import fill_gaps
 from .options import FitOptions
 from .pipeline import fit
-from .provenance import WORTHWHILE, finish
+from .provenance import TOO_FEW, WORTHWHILE, finish
 from .result import Comparison, FitResult, LeftOut
 from .scoring.evaluation import RunEvaluation, evaluate
 from .scoring.prediction import input_values
@@ -54,7 +54,7 @@ def add_cutting_term(
     # The gauges have been cleaned, and a residue is no gauge.
     options = replace(options, family="heat-sources", trust=(*options.trust, *GAUGE_FAULTS))
     fits = [fit(residues, targets, progress=progress, **asdict(one)) for one in _trials(residues, targets, options)]
-    term = min(fits, key=lambda one: sum(score.rmse_um for name in targets if (score := one.accuracy(name))))
+    term = min(fits, key=lambda one: sum(score.rmse_um for name in targets if (score := one.left_out_accuracy(name))))
 
     read = tuple(item for item in term.model.inputs if item.name in _sources(term.model))
     model = add_models([air_model, replace(term.model, inputs=read, estimator={})])
@@ -69,7 +69,7 @@ def add_cutting_term(
             replace(model, inputs=inputs, origin={**origin, "added_to": air_model.origin}),
             series,
             left_out,
-            f"{term.method} {_METHOD}",
+            f"{term.method.removesuffix(TOO_FEW).rstrip()} {_METHOD}",
             findings=(*(finding for scored in in_air for finding in scored.findings), *term.findings),
             comparison=_comparison(term, fits),
             notes=(*notes, *term.notes),
@@ -171,7 +171,7 @@ def _warnings(term: FitResult) -> tuple[str, ...]:
         f"{name}: on left-out data the cutting term gains little or nothing: {after.rmse_um:.2f} µm RMSE with it and "
         f"{before.rmse_um:.2f} µm without. Keep the air-cutting model, or record runs with heavier cuts."
         for name in term.model.targets
-        if (after := term.accuracy(name)) and (before := term.uncompensated(name))
+        if (after := term.left_out_accuracy(name)) and (before := term.uncompensated(name))
         if after.rmse_um >= WORTHWHILE * before.rmse_um
     ]
     return (*warnings, *([_POWER_ALONE] if len(_sources(term.model)) == 1 else []))

@@ -9,16 +9,17 @@ from threadpoolctl import threadpool_limits
 
 from ..models import Input, Model, ModelError, Part
 from ..models.transfer.fitting import run_weights
-from ..models.transfer.lags import Lags
 from ..recordings import Run
 from .cleaning.preparation import Prepared, prepare
 from .options import FitOptions
 from .provenance import finish, method_in_words, origin_of
-from .result import Comparison, Finding, FitResult, LeftOut
-from .selection.candidates import FAVOURITE, candidates, fitter
-from .selection.comparison import Problem, Trial, choose, try_candidate
+from .result import Comparison, Finding, FitResult
+from .selection.candidates import FAVOURITE, candidates, fitter, screw_candidates_of
+from .selection.comparison import Problem, Trial, choose, choose_by_few_runs, joined, try_candidate
+from .selection.few_runs import ENOUGH_SHIFTS, shifts
 from .selection.folds import Fold, make_folds, mean_rmse
 from .selection.sensor_ranking import SensorRanking
+from .selection.validation import validate
 
 DISAGREES_BELOW = 0.2  # of the median run's weight
 
@@ -31,7 +32,7 @@ def fit(runs: Sequence[Run], targets: Sequence[str], *, progress: Progress | Non
     `progress` is told what is being done, and the share of the work that is finished.
     """
     options = FitOptions(**choices)
-    if options.family != "auto":
+    if options.family not in ("auto", "screw"):
         fitter(options.family)
     data = prepare(runs, [targets] if isinstance(targets, str) else targets, options)
     with threadpool_limits(1):  # the matrices are small, and threads only get in each other's way
@@ -54,51 +55,54 @@ class _Calibration:
         order = ranking.order() if ranking else ()
         allowed = self._best_inputs(order)
         parts: list[Part] = []
+        folds = [make_folds(problem.series) for problem in self.problems]
         findings, comparison, chosen = list(self.data.findings), [], []
         for number, problem in enumerate(self.problems):
-            trials = self._trials(problem, number)
-            best = choose(trials, FAVOURITE if self.options.family == "auto" else "")
+            trials = self._trials(problem, folds[number], number)
+            none_um = mean_rmse(problem.series, [np.zeros(len(run.time_s)) for run in problem.series])
+            best = self._choice(problem, trials, none_um)
             parts += problem.fit(best.candidate, problem.series, allowed)
             findings += self._disagreeing(problem, best, allowed)
-            comparison += _compared(problem, trials, best)
+            comparison += _compared(problem, trials, best, none_um)
             chosen.append(best)
-        self.progress("ranking the sensors", 0.95)
+        self.progress("running the left-out runs as the daemon would", 0.9)
         read = {item.name for part in parts for item in part.term.inputs}
         # A sensor that no part reads stays, as a witness for the checks of the others.
         data = self.data.with_inputs([item.name for item in allowed if item.kind != "load" or item.name in read])
-        left_out = tuple(
-            LeftOut(run.name, run.time_s, run.targets, np.column_stack([best.predicted_um[n] for best in chosen]))
-            for n, run in enumerate(data.series)
-        )
+        # A fold may have chosen inputs that the final model does without.
+        read |= {item.name for best in chosen for own in best.parts for part in own for item in part.term.inputs}
+        validation = validate(self.data.with_inputs([*read, *(item.name for item in data.inputs)]), folds, chosen)
+        self.progress("ranking the sensors", 0.95)
         counts = ranking.counts() if ranking and not self.options.position else ()
         self.progress("learning the sensor checks", 0.97)
         return finish(
             FitResult(
-                model=Model(data.inputs, data.targets, _joined(parts), origin=origin_of(data, self.options)),
+                model=Model(data.inputs, data.targets, joined(parts), origin=origin_of(data, self.options)),
                 series=data.series,
-                left_out=left_out,
+                left_out=validation.left_out,
                 method=method_in_words(data, comparison, ranked=bool(counts)),
                 findings=tuple(findings),
                 comparison=tuple(comparison),
                 ranking=order,
                 sensor_counts=counts,
-                notes=tuple(dict.fromkeys(self.notes)),
+                notes=tuple(dict.fromkeys((*self.notes, *validation.notes))),
+                warnings=validation.warnings,
             )
         )
 
-    def _trials(self, problem: Problem, number: int) -> list[Trial]:
-        folds = make_folds(problem.series)
+    def _trials(self, problem: Problem, folds: Sequence[Fold], number: int) -> list[Trial]:
         allowed = [self._inputs_without(fold) for fold in folds]
         columns = [column for column, item in enumerate(problem.inputs) if item.kind != "position"]
         thermal = [replace(r, values=r.values[:, columns]) for r in problem.series if np.isfinite(r.targets).any()]
         offered = candidates(self.options, [problem.inputs[column] for column in columns], thermal)
+        offered += screw_candidates_of(self.options, problem.inputs)
         trials, fitted = [], 0
         for candidate in offered:
 
             def fold_done(doing: str = f"{problem.target}: {candidate.family}") -> None:
                 nonlocal fitted
                 fitted += 1
-                self.progress(doing, 0.95 * (number + fitted / len(folds) / len(offered)) / len(self.problems))
+                self.progress(doing, 0.9 * (number + fitted / len(folds) / len(offered)) / len(self.problems))
 
             try:
                 trials.append(try_candidate(problem, candidate, folds, allowed, fold_done))
@@ -107,6 +111,12 @@ class _Calibration:
                     raise
                 self.notes.append(f"{candidate.family} was not compared: {error}")
         return trials
+
+    def _choice(self, problem: Problem, trials: Sequence[Trial], none_um: float) -> Trial:
+        if self.options.family != "auto":
+            return choose(trials)
+        few = shifts(problem.series) < ENOUGH_SHIFTS
+        return choose_by_few_runs(trials, none_um) if few else choose(trials, FAVOURITE)
 
     def _best_inputs(self, order: Sequence[str]) -> list[Input]:
         struck = order[self.options.max_sensors or len(order) :]
@@ -143,24 +153,8 @@ class _Calibration:
         ]
 
 
-def _compared(problem: Problem, trials: Sequence[Trial], best: Trial) -> list[Comparison]:
-    none_um = mean_rmse(problem.series, [np.zeros(len(run.time_s)) for run in problem.series])
+def _compared(problem: Problem, trials: Sequence[Trial], best: Trial, none_um: float) -> list[Comparison]:
     return [
         Comparison(problem.target, "none", {}, none_um),
         *(Comparison(problem.target, t.candidate.family, t.candidate.settings, t.rmse_um, t is best) for t in trials),
     ]
-
-
-def _joined(parts: Sequence[Part]) -> tuple[Part, ...]:
-    """The lags of several targets as one part, so that the daemon steps them in one go."""
-    joined: list[Part] = []
-    for part in parts:
-        for index, earlier in enumerate(joined):
-            if type(earlier.term) is type(part.term) is Lags and earlier.along == part.along:
-                assert isinstance(earlier.term, Lags) and isinstance(part.term, Lags)
-                if set(earlier.outputs).isdisjoint(part.outputs) and (term := earlier.term.joined(part.term)):
-                    joined[index] = Part(term, earlier.outputs + part.outputs, part.along)
-                    break
-        else:
-            joined.append(part)
-    return tuple(joined)

@@ -1,7 +1,7 @@
 """What a fit gives back: the model, and the evidence for it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..models import Array, Model, Series
@@ -62,8 +62,19 @@ class SensorCount:
     rmse_um: Mapping[str, float]  # by target, mean over left-out runs
 
 
+@dataclass(frozen=True)
+class Gap:
+    """Something that the calibration runs do not cover."""
+
+    kind: str  # no cooling, one speed, one ambient, short or few runs
+    message: str
+    remedy: str  # what the next run must have
+
+
 @dataclass(frozen=True, eq=False)
 class FitResult:
+    """A fitted model and the evidence for it. Errors are in µm, tool against workpiece."""
+
     model: Model
     series: tuple[Series, ...]  # the cleaned runs, in the order of the model's inputs and targets
     left_out: tuple[LeftOut, ...]  # one for each of `series`
@@ -74,9 +85,22 @@ class FitResult:
     sensor_counts: tuple[SensorCount, ...] = ()  # for 2, 4, 8 ... and all of them
     notes: tuple[str, ...] = ()  # what was assumed
     warnings: tuple[str, ...] = ()
+    # By target: the RMSE to reckon with on another day, where the runs are too few for the left-out one to hold.
+    expected_um: Mapping[str, float] = field(default_factory=dict)
+    gaps: tuple[Gap, ...] = ()
+    next_run: str = ""  # in words, the run that would close the gaps
 
     def accuracy(self, target: str) -> Score | None:
-        """Mean over left-out runs."""
+        """What to expect on a new run: the mean over left-out runs, raised to `expected_um` if they are too few."""
+        found, expected_um = self.left_out_accuracy(target), self.expected_um.get(target, 0.0)
+        if found is None or not 0 < found.rmse_um < expected_um:
+            return found
+        times = expected_um / found.rmse_um
+        fit_percent = found.fit_percent and 100 - times * (100 - found.fit_percent)
+        return Score(expected_um, times * found.mae_um, times * found.peak_um, fit_percent, found.rows)
+
+    def left_out_accuracy(self, target: str) -> Score | None:
+        """As measured: the mean over left-out runs, or over the time blocks of a single run."""
         column = self.model.targets.index(target)
         return mean_score([run.score(column) for run in self.left_out])
 

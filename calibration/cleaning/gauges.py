@@ -23,7 +23,12 @@ _REASONS = {
 
 
 def clean_gauges(
-    run: str, time_s: Array, measured_um: Array, targets: Sequence[str], keep: Collection[str] = (), degc: Array | None = None
+    run: str,
+    time_s: Array,
+    measured_um: Array,
+    targets: Sequence[str],
+    keep: Collection[str] = (),
+    degc: Array | None = None,
 ) -> tuple[Array, list[Finding]]:
     """A copy of (rows, targets) with NaN for what is no measurement, except faults named in `keep`.
 

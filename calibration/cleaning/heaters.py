@@ -30,7 +30,9 @@ def is_set_point(name: str, readings: Array) -> bool:
 def follows(degc: Array, set_point: Array) -> bool:
     """Whether a temperature is mostly at the set point while that is switched on."""
     on = (set_point > 0) & np.isfinite(degc)
-    return bool(on.any() and np.ptp(degc[np.isfinite(degc)]) and np.median(np.abs(degc - set_point)[on]) < _HELD_WITHIN_K)
+    return bool(
+        on.any() and np.ptp(degc[np.isfinite(degc)]) and np.median(np.abs(degc - set_point)[on]) < _HELD_WITHIN_K
+    )
 
 
 def is_regulated(readings: Array, room_degc: float) -> bool:

@@ -28,25 +28,26 @@ def stuck_rows(time_s: Array, readings: Array, others: Array) -> tuple[int, int]
         return None
     moved_k = np.ptp(others[first : last + 1], axis=0)
     alive = np.r_[0:first, last + 1 : len(readings)]
+    lively = np.count_nonzero(steps) >= _MISSED_COUNTS and np.mean(np.delete(steps, np.s_[first:last]) == 0) < _LIVELY
+    if lively:
+        return (first, last) if moved_k.max() > _MOVED_K else None
     if len(alive) < _FEWEST_ROWS or not np.ptp(readings[alive]):
         return (first, last) if np.median(moved_k) > 2 * _MOVED_K else None
 
     own, rest = readings[alive] - readings[alive].mean(), others[alive] - others[alive].mean(axis=0)
     power = np.maximum((rest**2).sum(axis=0), 1e-12)
     partner = np.argmax((own @ rest) ** 2 / power)
+    expected_k = abs(own @ rest[:, partner]) / power[partner] * moved_k[partner]
     count_k = steps[steps > 0].min()
     # One that was only slow moves off gently; one that was stuck leaps, or never moves again.
     leap_k = steps[last] if last < len(steps) else np.inf
-    if np.count_nonzero(steps) >= _MISSED_COUNTS and np.mean(np.delete(steps, np.s_[first:last]) == 0) < _LIVELY:
-        stuck = moved_k.max() > _MOVED_K
-    else:
-        expected_k = abs(own @ rest[:, partner]) / power[partner] * moved_k[partner]
-        should_move = expected_k > max(_MOVED_K, _MISSED_COUNTS * min(count_k, 1.0)) and leap_k > expected_k / 3
-        stuck = should_move or (np.inf > leap_k > max(_LEAP_K, 3 * count_k) and np.median(moved_k) > _MOVED_K)
+    if np.inf > leap_k > max(_LEAP_K, 3 * count_k) and np.median(moved_k) > _MOVED_K:
+        return first, last
+    should_move = expected_k > max(_MOVED_K, _MISSED_COUNTS * min(count_k, 1.0)) and leap_k > expected_k / 3
     before = int(np.searchsorted(time_s, time_s[first] - _SETTLING_S))
-    settled = before < first and np.ptp(readings[before : first + 1]) < _GENTLE_COUNTS * count_k < np.ptp(readings) / 2
+    settled = np.ptp(readings[before : first + 1]) < _GENTLE_COUNTS * count_k < np.ptp(readings[: first + 1]) / 2
     plateau = settled and _only_settles(time_s, others[:, partner], first, last)
-    return (first, last) if stuck and not plateau else None
+    return (first, last) if should_move and not plateau else None
 
 
 def _only_settles(time_s: Array, degc: Array, first: int, last: int) -> bool:
@@ -54,5 +55,8 @@ def _only_settles(time_s: Array, degc: Array, first: int, last: int) -> bool:
     during = degc[first : last + 1] - degc[first]
     onward = during * np.sign(degc[first] - degc[0])
     turned_k = (np.maximum.accumulate(onward) - onward).max()
-    rate, before = np.ptp(during) / np.ptp(time_s[first : last + 1]), np.ptp(degc[: first + 1]) / np.ptp(time_s[: first + 1])
+    rate, before = (
+        np.ptp(during) / np.ptp(time_s[first : last + 1]),
+        np.ptp(degc[: first + 1]) / np.ptp(time_s[: first + 1]),
+    )
     return bool(turned_k < _MOVED_K and rate < before / 2)

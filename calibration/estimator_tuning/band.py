@@ -22,6 +22,7 @@ _LEAST_BAND = 0.1  # standard deviations: a band of no width would never ask for
 _CORRECTION_OVER_PEAK, _LEAST_CORRECTION_UM, _SURPRISE_OVER_MISS, _LEAST_SURPRISE_UM = 1.5, 50.0, 3.0, 10.0
 _MOST_GAIN = 0.5  # a model that is off by more than half needs a new fit
 _UNPROBED_WEIGHT = 0.25  # runs without probes count for less, as the filter matters most with them
+_BAND_PER_EXPECTED = 2.0  # 1.64 for normal errors; days have heavier tails
 _TAILS = 4.0  # degrees of freedom of Student's t: whole runs can be outliers
 _SEARCHED = ("noise_um", "walk_um", "drift_um_per_h", "gain", "pattern_um", "memory_s")
 
@@ -45,8 +46,11 @@ class _Rehearsal:
     weight: Array  # how many measured rows each stands for
 
 
-def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
-    """Maximum likelihood of the rows between rehearsed probes, then the band's width by counting."""
+def fit_residual(traces: Sequence[Trace], learn_gain: bool, expected_um: float = 0.0) -> Residual:
+    """Maximum likelihood of the rows between rehearsed probes, then the band's width by counting.
+
+    `expected_um` is the RMSE on another day, where the runs are too few to show it.
+    """
     traces = [traces[i] for i in np.unique(np.linspace(0, len(traces) - 1, MOST_RUNS).round().astype(int))]
     unprobed = _rehearse(traces, [(np.inf, np.inf)], ROWS_UNPROBED)
     probed = _rehearse(traces, SCHEDULES_S, ROWS_PER_INTERVAL)
@@ -86,6 +90,8 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool) -> Residual:
     coverage = COVERAGE + _FEW_RUNS_COVERAGE * max(1 - len(traces) / ENOUGH_RUNS, 0.0)
     before = _half_width(best, unprobed, 0, coverage)
     after = _half_width(best, probed, 1, coverage) or before
+    usual_um = np.sqrt(np.average(_misses(best, unprobed)[1], weights=unprobed.weight))
+    before = max(before, float(_BAND_PER_EXPECTED * expected_um / usual_um))
     return best.model_copy(update={"band": [max(before, _LEAST_BAND), max(after, _LEAST_BAND)]})
 
 

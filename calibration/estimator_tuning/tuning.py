@@ -1,6 +1,6 @@
 """Fills a fitted model's `estimator` section: sensor checks, band and probe filter."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,23 +18,30 @@ _LEAST_HOLD_UM = 1.0  # a smaller doubt is below what a controller resolves
 _RESPONSE_TIMES_S = np.array([0.0, 0.0, 600.0, 3600.0, 14400.0])  # from at once to settled
 
 
-def fit_safeguards(model: Model, series: Sequence[Series], left_out: Sequence[LeftOut]) -> dict[str, Any]:
-    """`series` are the cleaned runs in the model's columns, and `left_out` has one entry for each."""
+def fit_safeguards(
+    model: Model, series: Sequence[Series], left_out: Sequence[LeftOut], expected_um: Mapping[str, float] | None = None
+) -> dict[str, Any]:
+    """`series` are the cleaned runs in the model's columns, and `left_out` has one entry for each.
+
+    Without `left_out` there are only the sensor checks. `expected_um` is by target, as in FitResult.
+    """
     sensors = fit_sensors(model.inputs, series)
     columns = [index for index, item in enumerate(model.inputs) if item.kind == "temperature"]
     patterns = np.array(sensors.patterns) if sensors else np.zeros((0, 0))
     sensitivity = _sensitivity_um_per_k(model, series, columns)
+    outputs_um = [model.simulate(run.time_s, run.values, run.reference) for run in series]
     targets = {}
     for index, name in enumerate(model.targets):
         traces = []
-        for run, tested in zip(series, left_out, strict=True):
+        for run, tested in zip(series, left_out, strict=bool(left_out)):
             output_um = tested.predicted_um[:, index]
             residual_um = tested.measured_um[:, index] - output_um
             if (known := np.isfinite(residual_um)).any():
                 features = np.column_stack([output_um, (run.values - run.reference)[:, columns] @ patterns.T])
                 traces.append(Trace((run.time_s - run.time_s[0])[known], features[known], residual_um[known]))
-        residual = fit_residual(traces, not _follows_position(model, name)) if traces else Residual()
-        size_um = np.sqrt(np.mean([np.mean(trace.features[:, 0] ** 2) for trace in traces] or [0.0]))
+        own_um = (expected_um or {}).get(name, 0.0)
+        residual = fit_residual(traces, not _follows_position(model, name), own_um) if traces else Residual()
+        size_um = np.sqrt(np.mean([np.mean(um[:, index] ** 2) for um in outputs_um]))
         stored = residual.model_dump() | {
             "sensitivity_um_per_k": sensitivity[index].tolist(),
             "hold_above_um": max(HOLD_ABOVE * float(size_um), _LEAST_HOLD_UM),

@@ -8,6 +8,8 @@ from typing import Any, Protocol, cast
 from ...models import Input, ModelError, Series, Term
 from ...models.heat_sources.settings import SETTINGS as HEAT_SOURCE_SETTINGS
 from ..options import FitOptions
+from ..position.screw import screw_candidates
+from .few_runs import calls_for_caution
 
 # Each family's fitting module under models/, simplest family first.
 FITTERS = {
@@ -46,13 +48,15 @@ class Candidate:
 
 def fitter(family: str) -> Fitter:
     if family not in FITTERS:
-        raise ModelError(f"--family {family!r} is unknown. Use one of: auto, {', '.join(FITTERS)}.")
+        raise ModelError(f"--family {family!r} is unknown. Use one of: auto, {', '.join(FITTERS)}, screw.")
     return cast(Fitter, importlib.import_module(f"...models.{FITTERS[family]}", __package__))
 
 
 def candidates(options: FitOptions, inputs: Sequence[Input], series: Sequence[Series]) -> list[Candidate]:
     """Simplest first."""
     family, given = options.family, options.settings
+    if family == "screw":
+        return []
     if family == "transfer" and given.keys() & set(HEAT_SOURCE_SETTINGS):
         family = "heat-sources"
     if family != "auto":
@@ -61,6 +65,15 @@ def candidates(options: FitOptions, inputs: Sequence[Input], series: Sequence[Se
         raise ModelError(f"--set {min(given)}=... is a setting of one family. Name it with --family.")
     else:
         offered = [Candidate(name, fitter(name).candidates(inputs, series, {})[which]) for name, which in AUTO]
+        if calls_for_caution(series):
+            offered.insert(1, Candidate("transfer", {"cautious": True}))
     if "disagrees" in options.trust:
         return [replace(c, settings={**c.settings, "robust": False}) if c.family == "transfer" else c for c in offered]
     return offered
+
+
+def screw_candidates_of(options: FitOptions, inputs: Sequence[Input]) -> list[Candidate]:
+    """`inputs` include the positions. The screw makes a whole model by itself, and so has no `Fitter`."""
+    if options.family == "screw" or (options.family == "auto" and options.position):
+        return [Candidate("screw", settings) for settings in screw_candidates(inputs, options.settings)]
+    return []

@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import Array, Input, Model, ModelError, Part, Series
+from ...models.transfer.lags import Lags
 from ..options import FitOptions
 from ..position.fitting import fit_position
-from .candidates import Candidate
+from ..position.screw import fit_screw
+from .candidates import FAVOURITE, Candidate
 from .folds import Fold, left_out_errors, mean_rmse, predict_left_out
 
 EQUAL_WITHIN = 0.03  # as a share of the RMSE
 EQUAL_WITHIN_UM = 0.005  # no gauge shows less
 CLEARLY_BETTER = 0.05  # the share of its RMSE by which the favourite must be beaten
+# Among few runs a flexible family often wins by luck. It must leave less than this share of the cautious model's error,
+_REAL_GAIN = 0.7
+_NEARLY_ALL = 0.06  # and less than this share of the error itself: only a machine that repeats itself allows that.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,8 @@ class Problem:
         columns = [self.inputs.index(item) for item in allowed]
         series = [replace(run, values=run.values[:, columns]) for run in series if np.isfinite(run.targets).any()]
         if positions := [item.name for item in allowed if item.kind == "position"]:
+            if candidate.family == "screw":
+                return fit_screw(allowed, series, self.target, positions, candidate.settings)
             return fit_position(allowed, series, self.target, positions, candidate.fit, self.options.position_order)
         return (Part(candidate.fit(allowed, series), (self.target,)),)
 
@@ -39,6 +46,7 @@ class Trial:
     predicted_um: list[Array]  # per run
     errors_um: Array  # per left-out run or block
     rmse_um: float
+    parts: tuple[tuple[Part, ...], ...] = ()  # of each fold
 
 
 def try_candidate(
@@ -49,9 +57,11 @@ def try_candidate(
     fold_done: Callable[[], None],
 ) -> Trial:
     """`allowed` holds the inputs for each fold, which were chosen without its left-out runs."""
+    parts: list[tuple[Part, ...]] = []
 
     def predictor(fold: Fold, inputs: Sequence[Input]) -> Callable[[Series], Array]:
-        model = Model(problem.inputs, (problem.target,), problem.fit(candidate, fold.training, inputs))
+        parts.append(problem.fit(candidate, fold.training, inputs))
+        model = Model(problem.inputs, (problem.target,), parts[-1])
         fold_done()
         return lambda run: model.simulate(run.time_s, run.values, run.reference)[:, 0]
 
@@ -60,7 +70,7 @@ def try_candidate(
     errors_um = left_out_errors(problem.series, folds, predicted_um)
     if not np.isfinite(errors_um).all():
         raise ModelError(f"{candidate.family} gives no finite prediction of {problem.target}. Try another --family.")
-    return Trial(candidate, predicted_um, errors_um, mean_rmse(problem.series, predicted_um))
+    return Trial(candidate, predicted_um, errors_um, mean_rmse(problem.series, predicted_um), tuple(parts))
 
 
 def choose(trials: Sequence[Trial], favourite: str = "") -> Trial:
@@ -78,7 +88,34 @@ def choose(trials: Sequence[Trial], favourite: str = "") -> Trial:
     return next(trial for trial in trials if _shortfall_um(trial, best) <= margin_um)
 
 
+def choose_by_few_runs(trials: Sequence[Trial], uncompensated_um: float) -> Trial:
+    """The cautious model, unless there is real evidence for another. A screw has few parameters, and needs less."""
+    cautious = next((trial for trial in trials if trial.candidate.settings.get("cautious")), None)
+    if cautious is None or len(trials) == 1:
+        return choose(trials, FAVOURITE)
+    other = choose([trial for trial in trials if trial is not cautious], FAVOURITE)
+    if other.candidate.family == "screw":
+        return other if other.rmse_um < (1 - CLEARLY_BETTER) * cautious.rmse_um else cautious
+    proven = other.rmse_um < min(_REAL_GAIN * cautious.rmse_um, _NEARLY_ALL * uncompensated_um)
+    return other if proven and _shortfall_um(other, cautious) < 0 else cautious
+
+
 def _shortfall_um(trial: Trial, other: Trial) -> float:
     """By how much one may well be worse than the other: the mean difference plus its standard error."""
     differences_um = trial.errors_um - other.errors_um
     return float(differences_um.mean() + differences_um.std(ddof=1) / np.sqrt(len(differences_um)))
+
+
+def joined(parts: Sequence[Part]) -> tuple[Part, ...]:
+    """The lags of several targets as one part, so that the daemon steps them in one go."""
+    together: list[Part] = []
+    for part in parts:
+        for index, earlier in enumerate(together):
+            if type(earlier.term) is type(part.term) is Lags and earlier.along == part.along:
+                assert isinstance(earlier.term, Lags) and isinstance(part.term, Lags)
+                if set(earlier.outputs).isdisjoint(part.outputs) and (term := earlier.term.joined(part.term)):
+                    together[index] = Part(term, earlier.outputs + part.outputs, part.along)
+                    break
+        else:
+            together.append(part)
+    return tuple(together)

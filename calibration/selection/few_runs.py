@@ -7,6 +7,7 @@ import numpy as np
 from ...models import Input, Series
 
 ENOUGH_SHIFTS = 5  # with fewer, leaving one out is too noisy a judge to choose among families
+MANY_RUNS = 12  # with fewer short runs, the cautious model is still the usual choice
 _SHIFT_S = 5 * 3600.0  # a long run with its changes of duty is worth one short run for each of these
 # By the number of shifts: the error on another day, over the left-out error; the share of the error's size that stays
 # at least; and the same in µm for each kelvin of typical rise. Rounded up from draws of runs of a measured lathe.
@@ -21,6 +22,12 @@ def shifts(series: Sequence[Series]) -> int:
     """How many short runs the measurements of one target are worth."""
     measured_s = [run.time_s[np.isfinite(run.targets[:, 0])] for run in series]
     return sum(max(int(np.ptp(time_s) // _SHIFT_S), 1) for time_s in measured_s if len(time_s))
+
+
+def calls_for_caution(series: Sequence[Series]) -> bool:
+    """Long runs, with their changes of duty, teach a flexible model sooner than short ones."""
+    count, runs = shifts(series), sum(bool(np.isfinite(run.targets).any()) for run in series)
+    return count < ENOUGH_SHIFTS or runs == count < MANY_RUNS
 
 
 def expected_um(inputs: Sequence[Input], series: Sequence[Series], left_out_um: float) -> float:

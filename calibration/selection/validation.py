@@ -55,7 +55,9 @@ def validate(data: Prepared, folds: Sequence[Sequence[Fold]], chosen: Sequence[T
     names = ", ".join(name for name, _ in unused.most_common(_MOST_NAMED))
     if unused:
         more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
-        notes.append(f"On left-out runs the daemon's checks set aside {names}{more} at times, and held {held_rows} rows.")
+        notes.append(
+            f"On left-out runs the daemon's checks set aside {names}{more} at times, and held {held_rows} rows."
+        )
     warnings = []
     for column, (target, trial) in enumerate(zip(data.targets, chosen, strict=True)):
         checked_um = np.mean([score.rmse_um for run in left_out if (score := run.score(column))])

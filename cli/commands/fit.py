@@ -24,7 +24,7 @@ def command(
     target: Annotated[list[str], _flag("--target", "COLUMN", "A measured error. Give it once per column.")],
     out: Annotated[Path, _flag("--out", "MODEL.json", "The model file to write.")],
     family: Annotated[
-        str, _flag("--family", "NAME", "auto (the default), regression, neural, diagram or transfer.")
+        str, _flag("--family", "NAME", "auto (the default), regression, neural, diagram, transfer or screw.")
     ] = "auto",
     inputs: Annotated[list[str] | None, _flag("--input", "GLOB", "Use only these columns.")] = None,
     ignore: Annotated[list[str] | None, _flag("--ignore", "GLOB", "Do not use these columns.")] = None,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...calibration import Finding, FitResult
+from ...calibration.provenance import screws_in_words
 from .tables import number, table_lines
 
 _MOST_FROZEN_LINES = 3  # for one gauge
@@ -14,6 +15,7 @@ _table = partial(table_lines, left=1, indent="  ")
 
 def describe(result: FitResult) -> str:
     sections = [_inputs(result), _findings(result.findings), _comparison(result), _ranking(result), _accuracy(result)]
+    sections.append(_coverage(result))
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -22,6 +24,7 @@ def _inputs(result: FitResult) -> list[str]:
     for kind in ("temperature", "load", "position"):
         if names := [item.name for item in result.model.inputs if item.kind == kind]:
             lines.append(_wrapped(f"{kind.capitalize()}s ({len(names)}): {', '.join(names)}"))
+    lines += [f"Ball screw: {text}" for text in screws_in_words(result.model)]
     return [*lines, *(f"Note: {note}" for note in result.notes)]
 
 
@@ -66,11 +69,17 @@ def _ranking(result: FitResult) -> list[str]:
 def _accuracy(result: FitResult) -> list[str]:
     rows = [["target", "RMSE before", "after", "peak before", "after", "fit %"]]
     for target in result.model.targets:
-        before, after = result.uncompensated(target), result.accuracy(target)
+        before, after = result.uncompensated(target), result.left_out_accuracy(target)
         if before and after:
             figures = (before.rmse_um, after.rmse_um, before.peak_um, after.peak_um)
             rows.append([target, *(f"{um:.2f}" for um in figures), number(after.fit_percent, ".0f")])
-    return ["Accuracy in µm on left-out data:", *_table(rows), _wrapped(result.method, "")]
+    expected = [f"Expect on another day: {name} about {um:.1f} µm RMSE" for name, um in result.expected_um.items()]
+    return ["Accuracy in µm on left-out data:", *_table(rows), *expected, _wrapped(result.method, "")]
+
+
+def _coverage(result: FitResult) -> list[str]:
+    lines = [_wrapped(f"  {gap.message}", "    ") for gap in result.gaps]
+    return ["What the runs do not cover:", *lines, _wrapped(result.next_run)] if lines else []
 
 
 def _wrapped(text: str, indent: str = "  ") -> str:

@@ -22,11 +22,20 @@ _BIN_S, _FEWEST_BINS, _MOST_BINS = 900.0, 24, 120  # rows closer together than a
 _DAY_MEMORY_H = 12.0  # the gains of the day last about this long
 _COARSE_K = 0.3  # a sensor with counts this large gets half the variance: its steps are not the machine's
 _TOGETHER = 0.5  # the variance of what all sensors share, a machine that warms as a whole, beside one sensor's own
-_KINDS = {"rise": 1.0, "leftover": 0.6, "load": 2.0, "load by load": 0.7, "load by level": 0.3}
+_EVENNESS = 0.4  # 0 if a kelvin is a kelvin anywhere, 1 if each sensor matters alike however little it moves
+_KINDS = {"rise": 1.0, "leftover": 0.9, "load": 2.0, "load by load": 0.7, "load by level": 0.3}
 _STEEL_UM_PER_K = 5.0  # 0.4 m of steel; shared among the sensors, this is the least that gains are expected to be
 _DAY_UM_PER_K = 0.07
 _WALK_SHARE = 0.15  # of the error's size, after an hour
 _BELIEF = 0.75  # no model of the residuals is quite right, so their likelihood counts for this share
+# Many sensors can explain any few runs, so the likelihood asks for gains that are too large for another day. Their
+# size is divided by the number of sensors to this power, and by less for a single run, whose gains the prior sets,
+# and from this many runs on.
+_CAUTION, _FEW_RUNS = 0.4, 4
+_DAY_SHARE = 0.4  # of the size found: the rest is misfit that comes back every day, which the gains should follow
+# In a single run, an error below this is no more than days differ by, and tells nothing of the next day. A model
+# counts in full from twice this.
+_ANY_DAY_UM, _ANY_DAY_UM_PER_K = 5.0, 1.2
 _TAILS = 8.0  # degrees of freedom of the sizes' priors, so that strong evidence overrules them
 
 
@@ -38,7 +47,7 @@ class _Sizes(NamedTuple):
     day: float = 0.0
     noise: float = 0.0  # as a share of the walk
     loads: float = 0.0
-    evenness: float = 0.0  # not a logarithm: 0 if a kelvin is a kelvin anywhere, 1 if each sensor matters alike
+    evenness: float = 0.0  # not a logarithm, but added to its usual value
 
 
 _SPREAD = np.array(_Sizes(gains=0.25, walk=0.5, day=1.0, noise=0.3, loads=0.7, evenness=0.5))
@@ -70,8 +79,13 @@ class CautiousFit:
         sensors = len(np.unique(features.source_of[rises]))
         least_um = _STEEL_UM_PER_K * self._typical_k / np.sqrt(sensors) if sensors else 0.0
         self._gain_um = float(np.hypot(self._size_um / max(reach, 1e-6) / 2, least_um))
-        self._sizes = _Sizes(*_climb(self._log_posterior, _SPREAD))
+        found = _Sizes(*_climb(self._log_posterior, _SPREAD))
+        caution = _CAUTION * np.log(max(sensors, 1)) * min(_FEW_RUNS / len(series), len(series) ** 2 / 4, 1.0)
+        self._sizes = found._replace(gains=found.gains - caution, day=found.day + np.log(_DAY_SHARE))
         self.gains = self._mixing(self._sizes) @ self._posterior(self._sizes)[0].mean
+        if len(series) == 1 and sensors:
+            rise_k = np.median(np.sqrt(np.mean((table[:, :-1] * scale)[:, rises & (features.lag_of == 0)] ** 2, axis=0)))
+            self.gains *= np.clip(self._size_um / max(min(_ANY_DAY_UM, _ANY_DAY_UM_PER_K * rise_k), 1e-6) - 1, 0, 1)
 
     def left_out_um(self, folds: int) -> float:
         """The mean RMSE of runs that are left out in turn, at these sizes."""
@@ -88,7 +102,7 @@ class CautiousFit:
 
     def _prior_widths(self, sizes: _Sizes) -> Array:
         # A source's size is the root of its rise, and the features are already divided by it.
-        return self._widths * np.where(self._of_sensor, self._relative ** (1 - 2 * sizes.evenness), np.exp(sizes.loads))
+        return self._widths * np.where(self._of_sensor, self._relative ** (1 - 2 * (_EVENNESS + sizes.evenness)), np.exp(sizes.loads))
 
     def _gain_width(self, sizes: _Sizes) -> float:
         return self._gain_um * float(np.exp(sizes.gains))
@@ -111,7 +125,9 @@ class CautiousFit:
             covariance = walk_um**2 * (np.minimum(hours, hours[:, None]) + noise)
             covariance += day_um**2 * (rows @ rows.T) * np.exp(-np.abs(hours - hours[:, None]) / _DAY_MEMORY_H)
             root = np.linalg.cholesky(covariance / weight)
-            whitened.append(solve_triangular(root, np.column_stack([rows, table[:, -1]]), lower=True, check_finite=False))
+            whitened.append(
+                solve_triangular(root, np.column_stack([rows, table[:, -1]]), lower=True, check_finite=False)
+            )
             log_scale -= float(np.log(root.diagonal()).sum())
         return whitened, log_scale
 

@@ -127,7 +127,9 @@ class Features:
         return own
 
     def _keys(self) -> list[tuple[Source, float]]:
-        return [(self.sources[n], tau) for n, tau in zip(self.source_of, self.time_constants_s[self.lag_of], strict=True)]
+        return [
+            (self.sources[n], tau) for n, tau in zip(self.source_of, self.time_constants_s[self.lag_of], strict=True)
+        ]
 
     def term(self, gains: Array) -> Lags:
         gains_um = np.zeros((len(self.sources), 1, len(self.time_constants_s)))

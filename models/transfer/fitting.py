@@ -27,6 +27,7 @@ class _Style(NamedTuple):
 _STYLES = (_Style(True, 0.02), _Style(False, 0.15))
 _OBSERVATIONS = (4, 12, 40, 150)  # the ridge's strength, from strong to weak
 _PRIORS = {"rise": 1.0, "load": 1.0, "load by load": 0.1, "load by level": 0.1, "rise by level": 0.03}
+_DAYS_DIFFER_K = 0.5  # sensors of a rested machine stand to each other within this; few runs do not show it
 _INNER_FOLDS = 8
 _SHARPNESS = 3.0  # a member's share goes with its left-out RMSE to the minus this power
 # The odds of the Bayesian model against the ridges: these at equal left-out RMSE, since the ridges' is optimistic.
@@ -50,7 +51,9 @@ def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str
     def from_rest(runs: Sequence[Series]) -> Lags:
         return _cautious(inputs, runs, chosen) if chosen.cautious else _blend(inputs, runs, chosen)
 
-    return with_warm_start(from_rest, series) if chosen.warm_start else from_rest(series)
+    if not chosen.warm_start:
+        return from_rest(series)
+    return with_warm_start(from_rest, series, _DAYS_DIFFER_K if chosen.cautious else 0.0)
 
 
 def run_weights(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> Array:

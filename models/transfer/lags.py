@@ -137,7 +137,9 @@ class Lags:
         return Lags(self.inputs, drives, self.time_constants_s, gains_um, ours, leftover)
 
     def parameters(self) -> dict[str, Any]:
-        return storage.to_json(self.inputs, self.drives, self.time_constants_s, self.gains_um, self.warm_start, self.leftover)
+        return storage.to_json(
+            self.inputs, self.drives, self.time_constants_s, self.gains_um, self.warm_start, self.leftover
+        )
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
