@@ -43,7 +43,7 @@ def _expected_um(result: FitResult) -> dict[str, float]:
     for column, target in enumerate(result.model.targets):
         own = [replace(run, targets=run.targets[:, [column]]) for run in result.series]
         if (found := result.left_out_accuracy(target)) and shifts(own) < ENOUGH_SHIFTS:
-            expected[target] = expected_um(result.model.inputs, own, found.rmse_um)
+            expected[target] = expected_um(own, found.rmse_um)
     return expected
 
 

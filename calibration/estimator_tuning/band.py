@@ -22,7 +22,7 @@ _LEAST_BAND = 0.1  # standard deviations: a band of no width would never ask for
 _CORRECTION_OVER_PEAK, _LEAST_CORRECTION_UM, _SURPRISE_OVER_MISS, _LEAST_SURPRISE_UM = 1.5, 50.0, 3.0, 10.0
 _MOST_GAIN = 0.5  # a model that is off by more than half needs a new fit
 _UNPROBED_WEIGHT = 0.25  # runs without probes count for less, as the filter matters most with them
-_BAND_PER_EXPECTED = 2.0  # 1.64 for normal errors; days have heavier tails
+_BAND_PER_EXPECTED = 2.1  # 1.64 for normal errors; days have heavier tails
 _TAILS = 4.0  # degrees of freedom of Student's t: whole runs can be outliers
 _SEARCHED = ("noise_um", "walk_um", "drift_um_per_h", "gain", "pattern_um", "memory_s")
 
@@ -67,10 +67,10 @@ def fit_residual(traces: Sequence[Trace], learn_gain: bool, expected_um: float =
         "pattern_um": (size_um / 100, size_um / 8, 2 * size_um),
         "memory_s": (3600.0, 14400.0, 172800.0),
     }
-    peak_um = float(np.abs(np.concatenate([left_um, output_um])).max())
+    peak_um = max(float(np.abs(np.concatenate([left_um, output_um])).max()), 4 * expected_um)
     best = Residual(
         correction_limit_um=max(_LEAST_CORRECTION_UM, _CORRECTION_OVER_PEAK * peak_um),
-        surprise_limit_um=max(_LEAST_SURPRISE_UM, _SURPRISE_OVER_MISS * size_um),
+        surprise_limit_um=max(_LEAST_SURPRISE_UM, _SURPRISE_OVER_MISS * max(size_um, expected_um)),
         gain_limit=_MOST_GAIN if learn_gain else 0.0,
     ).model_copy(update={key: max(start, low) for key, (low, start, _) in ranges.items()})
 

@@ -1,21 +1,33 @@
 """What a few runs can show: when to prefer the cautious model, and how large an error to expect on another day."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models import Input, Series
+from ...models import Series
 
 ENOUGH_SHIFTS = 5  # with fewer, leaving one out is too noisy a judge to choose among families
 MANY_RUNS = 12  # with fewer short runs, the cautious model is still the usual choice
 _SHIFT_S = 5 * 3600.0  # a long run with its changes of duty is worth one short run for each of these
-# By the number of shifts: the error on another day, over the left-out error; the share of the error's size that stays
-# at least; and the same in µm for each kelvin of typical rise. Rounded up from draws of runs of a measured lathe.
-_MORE = {1: 2.0, 2: 1.2, 3: 1.1, 4: 1.1}
-_SHARE = {1: 0.5, 2: 0.4, 3: 0.35, 4: 0.3}
-_UM_PER_K = {1: 2.0, 2: 1.4, 3: 1.1, 4: 0.9}
-# A machine whose left-out error is tiny is a well-behaved one, so those floors stop at this multiple of it.
-_MOST = {1: 8.0, 2: 4.0, 3: 3.0, 4: 2.5}
+
+
+class _Rule(NamedTuple):
+    """The error on another day is at least each of the first three. Rounded from draws of a measured lathe's runs."""
+
+    times_left_out: float
+    share_of_error: float
+    least_um: float
+    # A machine whose left-out error is tiny is a well-behaved one, so the last two stop at this multiple of it.
+    most_times_left_out: float
+
+
+_BY_SHIFTS = {
+    1: _Rule(2.0, 0.4, 9.0, 10.0),
+    2: _Rule(1.1, 0.3, 6.5, 4.0),
+    3: _Rule(1.1, 0.25, 5.5, 3.0),
+    4: _Rule(1.1, 0.2, 5.0, 2.0),
+}
 
 
 def shifts(series: Sequence[Series]) -> int:
@@ -30,13 +42,12 @@ def calls_for_caution(series: Sequence[Series]) -> bool:
     return count < ENOUGH_SHIFTS or runs == count < MANY_RUNS
 
 
-def expected_um(inputs: Sequence[Input], series: Sequence[Series], left_out_um: float) -> float:
+def expected_um(series: Sequence[Series], left_out_um: float) -> float:
     """The RMSE of one target to reckon with on another day. With enough runs it is the left-out one."""
     if (count := shifts(series)) >= ENOUGH_SHIFTS or not count:
         return left_out_um
     series = [run for run in series if np.isfinite(run.targets).any()]
     size_um = np.mean([np.sqrt(np.nanmean(run.targets**2)) for run in series])
-    sensors = [item.kind == "temperature" for item in inputs]
-    rises_k = np.mean([np.sqrt(np.mean((run.values - run.reference)[:, sensors] ** 2, axis=0)) for run in series], 0)
-    floor_um = max(_SHARE[count] * size_um, _UM_PER_K[count] * np.median(rises_k) if any(sensors) else 0.0)
-    return float(max(_MORE[count] * left_out_um, min(floor_um, _MOST[count] * left_out_um)))
+    rule = _BY_SHIFTS[count]
+    floor_um = min(max(rule.share_of_error * size_um, rule.least_um), rule.most_times_left_out * left_out_um)
+    return float(max(rule.times_left_out * left_out_um, floor_um))

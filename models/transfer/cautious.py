@@ -84,7 +84,9 @@ class CautiousFit:
         self._sizes = found._replace(gains=found.gains - caution, day=found.day + np.log(_DAY_SHARE))
         self.gains = self._mixing(self._sizes) @ self._posterior(self._sizes)[0].mean
         if len(series) == 1 and sensors:
-            rise_k = np.median(np.sqrt(np.mean((table[:, :-1] * scale)[:, rises & (features.lag_of == 0)] ** 2, axis=0)))
+            rise_k = np.median(
+                np.sqrt(np.mean((table[:, :-1] * scale)[:, rises & (features.lag_of == 0)] ** 2, axis=0))
+            )
             self.gains *= np.clip(self._size_um / max(min(_ANY_DAY_UM, _ANY_DAY_UM_PER_K * rise_k), 1e-6) - 1, 0, 1)
 
     def left_out_um(self, folds: int) -> float:
@@ -102,7 +104,9 @@ class CautiousFit:
 
     def _prior_widths(self, sizes: _Sizes) -> Array:
         # A source's size is the root of its rise, and the features are already divided by it.
-        return self._widths * np.where(self._of_sensor, self._relative ** (1 - 2 * (_EVENNESS + sizes.evenness)), np.exp(sizes.loads))
+        return self._widths * np.where(
+            self._of_sensor, self._relative ** (1 - 2 * (_EVENNESS + sizes.evenness)), np.exp(sizes.loads)
+        )
 
     def _gain_width(self, sizes: _Sizes) -> float:
         return self._gain_um * float(np.exp(sizes.gains))

@@ -24,7 +24,9 @@ _RIDGE_K = 0.08  # acts as this much noise on every sensor
 _RUNNING_ABOVE = 0.05  # of a load's top value
 
 
-def with_warm_start(from_rest: Callable[[Sequence[Series]], Lags], series: Sequence[Series], days_differ_k: float = 0.0) -> Lags:
+def with_warm_start(
+    from_rest: Callable[[Sequence[Series]], Lags], series: Sequence[Series], days_differ_k: float = 0.0
+) -> Lags:
     """What `from_rest` fits to the runs, with a warm start."""
     rested = from_rest(series)
     term = rested.starting(fit_warm_start(rested, series, days_differ_k))
