@@ -75,5 +75,6 @@ def candidates(options: FitOptions, inputs: Sequence[Input], series: Sequence[Se
 def screw_candidates_of(options: FitOptions, inputs: Sequence[Input]) -> list[Candidate]:
     """`inputs` include the positions. The screw makes a whole model by itself, and so has no `Fitter`."""
     if options.family == "screw" or (options.family == "auto" and options.position):
-        return [Candidate("screw", settings) for settings in screw_candidates(inputs, options.settings)]
+        fixed = {} if options.screw_fixed == "auto" else {"fixed": options.screw_fixed}
+        return [Candidate("screw", settings) for settings in screw_candidates(inputs, {**options.settings, **fixed})]
     return []

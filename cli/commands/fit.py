@@ -41,6 +41,10 @@ def command(
     position_order: Annotated[
         int, _flag("--position-order", "N", "Thermal terms up to this power of position; 1 is a slope.")
     ] = 1,
+    screw_fixed: Annotated[
+        str,
+        _flag("--screw-fixed", "END", "The ball screw is held at the low or high end, or both. The default finds out."),
+    ] = "auto",
     max_sensors: Annotated[
         int | None, _flag("--max-sensors", "N", "Use only the N most useful temperature sensors.")
     ] = None,
@@ -75,6 +79,7 @@ def command(
         "loads": load or (),
         "position": position or (),
         "position_order": position_order,
+        "screw_fixed": screw_fixed,
         "max_sensors": max_sensors,
         "trust": trust or (),
         "settings": _settings(setting or []),

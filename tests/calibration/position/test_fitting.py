@@ -6,8 +6,8 @@ from thermcomp.calibration.position.fitting import fit_position
 from thermcomp.calibration.selection.candidates import Candidate
 from thermcomp.models import Input, Model, ModelError, Series, model_from_json, model_to_json
 
-from ..models.made_up_runs import errors_at, rises, rmse_um
-from ..outside import shared, thermcomp
+from ...models.made_up_runs import errors_at, rises, rmse_um
+from ...outside import shared, thermcomp
 
 INPUTS = (
     Input("nut", "temperature"),
