@@ -19,18 +19,18 @@ _MOST_SPARSE_OVERLAP = 128
 
 
 class _Axis(Section):
-    input: Name
-    range: Interval
-    points: int = Field(ge=2)
-    slope: float = 0.0
+    input: Name = Field(description="One of the model's inputs.")
+    range: Interval = Field(description="Of its change since the reference, from the first node to the last.")
+    points: int = Field(ge=2, description="The number of nodes, evenly spaced.")
+    slope: float = Field(0.0, description="Of the plane that is added to the kernels, in µm per unit of the input.")
 
 
 class _Parameters(Section):
-    kernel: str = "multilinear"
-    form: Form = "tensor"
-    width: float = Field(1.0, ge=0.01, le=100)
-    axes: list[Any] = Field(min_length=1, max_length=20)
-    factors: list[float]
+    kernel: str = Field("multilinear", description="As the fit's setting of this name.")
+    form: Form = Field("tensor", description="`radial` is for the radial basis functions.")
+    width: float = Field(1.0, ge=0.01, le=100, description="Of a radial basis function or wavelet, in grid cells.")
+    axes: list[_Axis] = Field(min_length=1, max_length=20, description="The grid has one for each input.")
+    factors: list[float] = Field(description="One for each node, in µm. The last axis counts fastest.")
 
 
 def check_grid(kernel: Kernel, points: Sequence[int]) -> None:
@@ -58,6 +58,7 @@ class Diagram(Static):
     """
 
     family: ClassVar[str] = "diagram"
+    schema: ClassVar[type[Section]] = _Parameters
     output_count = 1
 
     def __init__(
@@ -91,10 +92,9 @@ class Diagram(Static):
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
         found = checked(_Parameters, dict(parameters))
-        axes = []
-        for index, entry in enumerate(found.axes):
+        axes = found.axes
+        for index, axis in enumerate(axes):
             with inside(f"axes[{index}]"):
-                axes.append(axis := checked(_Axis, entry))
                 if axis.range[0] == axis.range[1]:
                     raise ModelError(f"both ends of the range are {axis.range[0]:g}. Give that of the rise.")
         kernel, points = Kernel(found.kernel, found.form, found.width), [axis.points for axis in axes]

@@ -24,19 +24,24 @@ class Equation(Section):
     `u` is a temperature's rise since the reference, or a load as it is read; `y` is in µm.
     """
 
-    input: Name
-    output: int = Field(default=0, ge=0, lt=MAX_EQUATIONS)  # its place in the part's outputs
-    sample_time_s: float = Field(ge=1e-3, le=86_400)
-    numerator: list[Coefficient] = Field(min_length=1, max_length=MAX_NUMERATOR)
-    denominator: list[Coefficient] = Field(min_length=1, max_length=MAX_ORDER + 1)
+    input: Name = Field(description="One of the model's inputs.")
+    output: int = Field(default=0, ge=0, lt=MAX_EQUATIONS, description="Its place in the part's outputs, from 0.")
+    sample_time_s: float = Field(ge=1e-3, le=86_400, description="The sample time at which it was identified.")
+    numerator: list[Coefficient] = Field(
+        min_length=1, max_length=MAX_NUMERATOR, description="`b`. Leading zeros are a dead time."
+    )
+    denominator: list[Coefficient] = Field(
+        min_length=1, max_length=MAX_ORDER + 1, description="`a`. Its poles must lie inside the unit circle."
+    )
 
 
 class _Parameters(Section):
-    equations: list[Equation] = Field(min_length=1, max_length=MAX_EQUATIONS)
+    equations: list[Equation] = Field(min_length=1, max_length=MAX_EQUATIONS, description="Those of one output add up.")
 
 
 class DifferenceEquation:
     family: ClassVar[str] = "difference-equation"
+    schema: ClassVar[type[Section]] = _Parameters
 
     def __init__(self, equations: Sequence[Equation], inputs: Sequence[Input]) -> None:
         for index, equation in enumerate(equations):

@@ -14,10 +14,12 @@ _HELD = (-0.3, 1.3)  # half a fitted range beyond each end
 
 
 class _Parameters(Section):
-    ranges: dict[str, Interval] = Field(min_length=1)
-    hidden_weights: list[list[float]] = Field(min_length=1)
-    thresholds: list[float]
-    output_weights: list[list[float]] = Field(min_length=1)
+    ranges: dict[str, Interval] = Field(
+        min_length=1, description="For each input, the range of its change that is scaled to 0.1 to 0.9."
+    )
+    hidden_weights: list[list[float]] = Field(min_length=1, description="For each sigmoid unit, one for each input.")
+    thresholds: list[float] = Field(description="One for each unit.")
+    output_weights: list[list[float]] = Field(min_length=1, description="For each output, one for each unit, in µm.")
 
 
 def sigmoid(net: Array) -> Array:
@@ -34,6 +36,7 @@ class Network(Static):
     """Reads each input's change since the reference, and gives its output less that for no change."""
 
     family: ClassVar[str] = "neural"
+    schema: ClassVar[type[Section]] = _Parameters
 
     def __init__(
         self,

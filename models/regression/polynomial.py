@@ -13,8 +13,15 @@ from ..static import Static
 
 
 class _Parameters(Section):
-    terms: dict[str, float] = Field(min_length=1, max_length=2000)
-    hold: dict[str, Interval] = Field({})
+    terms: dict[str, float] = Field(
+        min_length=1,
+        max_length=2000,
+        description='Each term with its coefficient, giving µm: `{"T2": -0.6, "T3^2": 0.1, "T2 * (T6 - T7)": 2.5}`. '
+        "An input's name stands for its change since the reference.",
+    )
+    hold: dict[str, Interval] = Field(
+        {}, description="For a variable, the range within which squares and products hold it. Else its `rise_range`."
+    )
 
 
 class Polynomial(Static):
@@ -25,6 +32,7 @@ class Polynomial(Static):
     """
 
     family: ClassVar[str] = "regression"
+    schema: ClassVar[type[Section]] = _Parameters
     output_count = 1
 
     def __init__(

@@ -17,11 +17,14 @@ _Table = list[list[float]]
 
 
 class _Factor(Section):
-    input: Name
-    low: float = -math.inf
-    high: float = math.inf
-    above: float | None = None
-    magnitude: bool = False
+    """A load, or a temperature's rise since the reference. With no other key, its name alone will do."""
+
+    input: Name = Field(description="One of the model's inputs.")
+    # Factories, since a JSON Schema cannot hold an infinite default.
+    low: float = Field(default_factory=lambda: -math.inf, description="It is held at or above this.")
+    high: float = Field(default_factory=lambda: math.inf, description="It is held at or below this.")
+    above: float | None = Field(default=None, description="It counts from this fixed value instead.")
+    magnitude: bool = Field(default=False, description="Its sign is dropped.")
 
 
 def _spelled_out(found: Any) -> Any:
@@ -29,32 +32,44 @@ def _spelled_out(found: Any) -> Any:
 
 
 class _Drive(Section):
-    of: list[Annotated[_Factor, BeforeValidator(_spelled_out)]] = Field(min_length=1, max_length=2)
-    gains_um: _Table = Field(min_length=1, max_length=100)
+    of: list[Annotated[_Factor, BeforeValidator(_spelled_out, json_schema_input_type=Name | _Factor)]] = Field(
+        min_length=1, max_length=2, description="One factor, or two that are multiplied."
+    )
+    gains_um: _Table = Field(
+        min_length=1, max_length=100, description="Outputs by time constants: per unit of drive, once settled."
+    )
 
 
 class StoredWarmStart(Section):
-    inputs: list[Name]
-    rested_k: list[float]
-    patterns_k: _Table
-    noise_k: float = Field(ge=1e-3)
-    standing_um: list[_Table]
-    running_um: list[_Table]
-    running_above: list[float]
-    most_um: _Table
-    rested_below_um: list[float]
+    """How the lags start on a warm machine. Without it, the machine has rested before the reference."""
+
+    inputs: list[Name] = Field(description="The temperatures and loads that it reads, in the order of its tables.")
+    rested_k: list[float] = Field(description="Each temperature above the mean of all, on a rested machine.")
+    patterns_k: _Table = Field(description="Patterns by temperatures: the usual departures from that.")
+    noise_k: float = Field(ge=1e-3, description="How far a sensor may depart by itself.")
+    standing_um: list[_Table] = Field(
+        description="Temperatures by outputs by time constants: what a kelvin of departure adds to each lag's drive."
+    )
+    running_um: list[_Table] = Field(description="The same on a running machine, then for each load and a constant.")
+    running_above: list[float] = Field(description="For each load, the size above which the machine runs.")
+    most_um: _Table = Field(description="Outputs by time constants: the most that is added.")
+    rested_below_um: list[float] = Field(description="For each output. A smaller correction is not made.")
 
 
 class _LeftoverHeat(Section):
-    inputs: list[Name] = Field(min_length=2)
-    usual_k: list[float]
-    within_k: list[Annotated[float, Field(ge=1e-3)]]
-    gains_um: list[_Table]
+    """What small differences between the sensors of a rested machine add to the lags' drives."""
+
+    inputs: list[Name] = Field(min_length=2, description="All the part's inputs. Its tables are of the temperatures.")
+    usual_k: list[float] = Field(description="Each temperature above the median of all, at the usual reference.")
+    within_k: list[Annotated[float, Field(ge=1e-3)]] = Field(description="The largest departure that is followed.")
+    gains_um: list[_Table] = Field(description="Temperatures by outputs by time constants, per kelvin of departure.")
 
 
-class _Lags(Section):
-    time_constants_s: list[float] = Field(min_length=1, max_length=200)
-    drives: list[_Drive] = Field(min_length=1, max_length=5000)
+class StoredLags(Section):
+    time_constants_s: list[float] = Field(
+        min_length=1, max_length=200, description="Of the first-order lags. Zero acts at once."
+    )
+    drives: list[_Drive] = Field(min_length=1, max_length=5000, description="Each passes through every lag.")
     warm_start: StoredWarmStart | None = None
     leftover_heat: _LeftoverHeat | None = None
 
@@ -89,7 +104,7 @@ def start_to_json(inputs: Sequence[Input], start: WarmStart | LeftoverHeat) -> d
 def from_json(
     parameters: Mapping[str, Any], inputs: Sequence[Input]
 ) -> tuple[Sequence[Input], list[Drive], Array, Array, WarmStart | None, LeftoverHeat | None]:
-    stored = checked(_Lags, parameters)
+    stored = checked(StoredLags, parameters)
     if min(stored.time_constants_s) < 0:
         raise ModelError(f"time_constants_s has {min(stored.time_constants_s):g}, which is unstable. Give 0 or more.")
     shape = len(stored.drives[0].gains_um), len(stored.time_constants_s)
