@@ -105,7 +105,7 @@ def _residue(run: Run, in_air: RunEvaluation) -> Run:
 def _trials(runs: Sequence[Run], targets: Sequence[str], options: FitOptions) -> list[FitOptions]:
     """Power alone, as in the paper; and with the speed, which can take off the power drawn in air."""
     if options.inputs or "sources" in options.settings:
-        return [options]
+        return [replace(options, settings={"warm_start": "no", **options.settings})]  # the air model has its own
     loads = [item for item in choose_inputs(runs, targets, options)[0] if item.kind == "load"]
     powers = [item.name for item in loads if _POWER.search(f"{item.name} {item.unit}")]
     speeds = [item.name for item in loads if _SPEED.search(f"{item.name} {item.unit}")]

@@ -10,6 +10,7 @@ from ..family import Array, Indices, Input, Mask, Series
 from ..folds import time_blocks
 from ..transfer.drives import Drives
 from ..transfer.filtering import lag
+from ..transfer.warm_fitting import with_warm_start
 from .search import Search, time_constant_grid
 from .settings import SETTINGS, sources_of
 from .settings import read_settings as candidates
@@ -46,6 +47,14 @@ class _Excitation:
 
 
 def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any]) -> HeatSources:
+    if settings.get("warm_start", True) and sum(item.kind == "temperature" for item in inputs) > 1:
+        return with_warm_start(lambda runs: _from_rest(inputs, runs, settings, reads_all=True), series)
+    return _from_rest(inputs, series, settings, reads_all=False)
+
+
+def _from_rest(
+    inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str, Any], reads_all: bool
+) -> HeatSources:
     sources, order = sources_of(inputs, settings), settings["order"]
     runs, scales = _excitations(inputs, series, sources, settings.get("speed"))
     grid_s = _grid(runs)
@@ -65,7 +74,7 @@ def fit(inputs: Sequence[Input], series: Sequence[Series], settings: Mapping[str
             own_s, own_gains = [0.0, *own_s], [next(at_once), *own_gains]
         gains_um = _rounded(np.array(own_gains) / scales[index], 8).tolist()
         fitted.append(source.model_copy(update={"time_constants_s": own_s, "gains_um": gains_um}))
-    return HeatSources(inputs, fitted, settings.get("speed"))
+    return HeatSources(inputs, fitted, settings.get("speed"), reads_all=reads_all)
 
 
 def _excitations(

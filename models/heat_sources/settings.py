@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..family import Array, Input, ModelError, Series
+from ..schema import Section, checked_settings
 from .sources import MAX_ORDER, MAX_SOURCES, Source
 
 SETTINGS = ("sources", "order", "speed", "levels", "by-speed")
@@ -15,11 +16,19 @@ _DEFAULT_LEVELS = "4"
 _STANDING, _NEAR_TOP = 0.02, 0.9  # of the top speed; no level is put below the one or above the other
 
 
+class _Shared(Section):
+    """The plain `transfer` fit has these too, so they do not select this one."""
+
+    warm_start: bool = True
+
+
 def read_settings(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
     """One set of settings for each order worth trying."""
-    if unknown := set(given) - set(SETTINGS):
-        raise ModelError(f"--set {min(unknown)}: heat sources have no such setting. Use: {', '.join(SETTINGS)}.")
-    settings: dict[str, Any] = {}
+    if unknown := set(given) - {*SETTINGS, "warm_start"}:
+        known = f"{', '.join(SETTINGS)}, warm_start"
+        raise ModelError(f"--set {min(unknown)}: heat sources have no such setting. Use: {known}.")
+    shared = {key: value for key, value in given.items() if key not in SETTINGS}
+    settings: dict[str, Any] = checked_settings(_Shared, shared, "heat-sources").model_dump(exclude_unset=True)
     if given.get("sources", "all") != "all":
         settings["sources"] = _matching("sources", given["sources"], inputs)
     if given.keys() & {"speed", "levels", "by-speed"}:

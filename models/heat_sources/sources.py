@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..family import Array, Input, ModelError
-from ..schema import Name, Section, checked, named_inputs
+from ..schema import Name, Section, checked, inside, named_inputs
 from ..transfer.drives import Drive, Factor
 from ..transfer.lags import Lags
+from ..transfer.storage import StoredWarmStart, start_to_json, warm_start_from_json
+from ..transfer.warm_start import WarmStart
 
 MAX_SOURCES = 128
 MAX_ORDER = 4
@@ -25,10 +27,12 @@ class Source(Section):
     0 at the other two, so that levels blend. It multiplies the input, or alone is the drive.
     """
 
-    input: Name | None = None
-    speed_level: Annotated[list[Size], Field(min_length=3, max_length=3)] | None = None
-    time_constants_s: list[Size] = Field(default=[], max_length=MAX_ORDER + 1)
-    gains_um: list[Gain] = Field(default=[])  # per unit of drive, once settled
+    input: Name | None = Field(default=None, description="One of the model's inputs.")
+    speed_level: Annotated[list[Size], Field(min_length=3, max_length=3)] | None = Field(
+        default=None, description="The speeds at which the weight is 0, 1 and 0 again."
+    )
+    time_constants_s: list[Size] = Field(default=[], max_length=MAX_ORDER + 1, description="One for each lag.")
+    gains_um: list[Gain] = Field(default=[], description="For each lag, per kelvin or unit of load, once settled.")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -66,8 +70,9 @@ def _speed_up_to(speed: str, top: float) -> list[tuple[Drive, float]]:
 
 
 class _Parameters(Section):
-    speed: str | None = None
-    sources: list[Source] = Field(min_length=1, max_length=MAX_SOURCES)
+    speed: str | None = Field(default=None, description="The input that speed levels refer to.")
+    sources: list[Source] = Field(min_length=1, max_length=MAX_SOURCES, description="They add up.")
+    warm_start: StoredWarmStart | None = None
 
 
 def mixing(sources: Sequence[Source], speed: str | None) -> tuple[list[Drive], Array]:
@@ -85,8 +90,17 @@ class HeatSources(Lags):
     """The sum of its sources, as one output."""
 
     family: ClassVar[str] = "heat-sources"
+    schema: ClassVar[type[Section]] = _Parameters
 
-    def __init__(self, inputs: Sequence[Input], sources: Sequence[Source], speed: str | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Input],
+        sources: Sequence[Source],
+        speed: str | None = None,
+        warm_start: WarmStart | None = None,
+        reads_all: bool = False,
+    ) -> None:
+        """A warm start reads all of `inputs`, sources or not. `reads_all` keeps them for one that is yet to come."""
         self.sources, self.speed = tuple(sources), speed
         drives, weights = mixing(sources, speed)
         used = named_inputs(dict.fromkeys(factor.input for drive in drives for factor in drive), inputs)
@@ -97,13 +111,20 @@ class HeatSources(Lags):
         for row, source in enumerate(sources):
             for time_constant_s, gain_um in zip(source.time_constants_s, source.gains_um, strict=True):
                 gains_um[row, time_constants_s.index(time_constant_s)] += gain_um
-        super().__init__(used, drives, np.array(time_constants_s), (weights @ gains_um)[:, None, :])
+        used = inputs if warm_start or reads_all else used
+        super().__init__(used, drives, np.array(time_constants_s), (weights @ gains_um)[:, None, :], warm_start)
 
     def parameters(self) -> dict[str, Any]:
-        stored = _Parameters(speed=self.speed, sources=list(self.sources))
-        return stored.model_dump(mode="json", exclude_none=True)
+        stored = _Parameters(speed=self.speed, sources=list(self.sources)).model_dump(mode="json", exclude_none=True)
+        return stored | ({"warm_start": start_to_json(self.inputs, self.warm_start)} if self.warm_start else {})
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], inputs: Sequence[Input]) -> Self:
         stored = checked(_Parameters, parameters)
-        return cls(inputs, stored.sources, stored.speed)
+        rested = cls(inputs, stored.sources, stored.speed)
+        if not stored.warm_start:
+            return rested
+        with inside("warm_start"):
+            used = named_inputs(stored.warm_start.inputs, inputs)
+            warm_start = warm_start_from_json(stored.warm_start, used, rested.gains_um.shape[1:])
+            return cls(used, stored.sources, stored.speed, warm_start)

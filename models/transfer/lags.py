@@ -1,12 +1,14 @@
 """The `transfer` family: drives through a bank of first-order lags, added up."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..family import Array, Input
+from ..schema import Section
 from . import storage
 from .drives import Drive, Drives
 from .filtering import lag
@@ -23,6 +25,7 @@ class Lags:
     """
 
     family: ClassVar[str] = "transfer"
+    schema: ClassVar[type[Section]] = storage.StoredLags
 
     def __init__(
         self,
@@ -106,8 +109,10 @@ class Lags:
         modes[:, slow] = lag(time_s, modes[:, slow], smooth[:, slow], 1 / self._rates_per_s[slow])
         return modes, smooth
 
-    def starting(self, warm_start: WarmStart | None) -> "Lags":
-        return Lags(self.inputs, self.drives, self.time_constants_s, self.gains_um, warm_start, self.leftover)
+    def starting(self, warm_start: WarmStart | None) -> Self:
+        term = copy(self)
+        term.warm_start = warm_start
+        return term
 
     def joined(self, other: "Lags") -> "Lags | None":
         """One term with the outputs of both, which steps in half the time; None if they are too unlike."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,11 +23,12 @@ _MOST_PATTERNS = 8
 _LEAST_NOISE_K = 0.15  # sensors differ by this much from one day to the next
 _RIDGE_K = 0.08  # acts as this much noise on every sensor
 _RUNNING_ABOVE = 0.05  # of a load's top value
+_Term = TypeVar("_Term", bound=Lags)
 
 
 def with_warm_start(
-    from_rest: Callable[[Sequence[Series]], Lags], series: Sequence[Series], days_differ_k: float = 0.0
-) -> Lags:
+    from_rest: Callable[[Sequence[Series]], _Term], series: Sequence[Series], days_differ_k: float = 0.0
+) -> _Term:
     """What `from_rest` fits to the runs, with a warm start."""
     rested = from_rest(series)
     term = rested.starting(fit_warm_start(rested, series, days_differ_k))

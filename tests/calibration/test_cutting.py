@@ -72,8 +72,8 @@ def test_left_out_figures_are_those_of_the_whole_error():
     result = add_cutting_term(AIR, runs, ["DZ_um"], settings={"order": "1"})
     for run, left_out in zip(runs, result.left_out, strict=True):
         assert left_out.measured_um[:, 0] == pytest.approx(run.lengths_um("dz_um"), nan_ok=True)
-    assert result.accuracy("dz_um").rmse_um < 0.5
-    assert result.model.validation["targets"]["dz_um"]["rmse_um"] < 0.5
+    assert result.left_out_accuracy("dz_um").rmse_um < 0.5
+    assert result.model.validation["targets"]["dz_um"]["left_out"]["rmse_um"] < 0.5
 
 
 def test_with_air_runs_given_too_the_power_drawn_in_air_is_taken_off():
@@ -95,7 +95,7 @@ def test_a_power_column_that_cannot_be_told_must_be_named():
     runs = [cut(1, power="S1"), cut(2, power="S1")]
     with pytest.raises(ModelError, match="Name it with --input"):
         add_cutting_term(AIR, runs, ["dz_um"])
-    assert add_cutting_term(AIR, runs, ["dz_um"], inputs=["S1"]).accuracy("dz_um").rmse_um < 0.5
+    assert add_cutting_term(AIR, runs, ["dz_um"], inputs=["S1"]).left_out_accuracy("dz_um").rmse_um < 0.5
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_sparse_probes_on_uneven_rows_are_enough():
 def test_targets_may_come_from_different_runs():
     runs = [changed(run, "dz_um" if number == 0 else "dx_um", None) for number, run in enumerate(rig_runs(4))]
     result = fit(runs, ["dz_um", "dx_um"], family="transfer", max_sensors=4)
-    assert result.accuracy("dz_um").rmse_um < 1 and result.accuracy("dx_um").rmse_um < 1
+    assert result.left_out_accuracy("dz_um").rmse_um < 1 and result.left_out_accuracy("dx_um").rmse_um < 1
 
 
 def test_the_model_goes_on_along_a_line_far_outside_the_fitted_range(result):
