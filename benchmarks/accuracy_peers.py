@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from accuracy_data import Predictor, Task, live_um
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, RidgeCV
+from sklearn.model_selection import GroupKFold, KFold
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -17,12 +19,17 @@ from thermcomp.models import Array
 from thermcomp.recordings import Run
 
 _PROBE_INTERVAL_S = 900
+_RIDGE_LAGS_S, _RIDGE_ROWS = np.array([120.0, 900.0, 3600.0]), 5000
 _FROLS_VARIANTS = (("NARMAX", 60.0), ("NARMAX", 300.0), ("NFIR", 120.0))  # with and without feedback; sample time
+
+
+def _names(like: Run, task: Task) -> list[str]:
+    return [column.name for column in like.columns if column.name not in (*task.targets, *task.faulty, task.position)]
 
 
 def _features(run: Run, task: Task, like: Run) -> Array:
     """Temperature rises and loads; along a slide, also those times the position, and its powers."""
-    names = [column.name for column in like.columns if column.name not in (*task.targets, *task.faulty, task.position)]
+    names = _names(like, task)
     columns = [_resampled(run.time_s, run.time_s, run.column(name).values) for name in names]
     features = np.column_stack(
         [values if name in task.loads else values - values[0] for name, values in zip(names, columns, strict=True)]
@@ -71,6 +78,40 @@ def network(runs: Sequence[Run], task: Task) -> Predictor:
 
 def boosting(runs: Sequence[Run], task: Task) -> Predictor:
     return _scikit_learn(lambda: HistGradientBoostingRegressor(random_state=0), runs, task)
+
+
+def _lagged(run: Run, task: Task, like: Run) -> Array:
+    """Rises and loads as they are and through lags; along a slide, as in `_features`."""
+    now = _features(run, replace(task, position=None, faulty=(*task.faulty, task.position or "")), like)
+    lagged = np.zeros((len(now), len(_RIDGE_LAGS_S), now.shape[1]))
+    for row, step_s in enumerate(np.diff(run.time_s), 1):
+        lagged[row] = now[row] + np.exp(-step_s / _RIDGE_LAGS_S[:, None]) * (lagged[row - 1] - now[row])
+    features = np.hstack([now, lagged.reshape(len(now), -1)])
+    if task.position is None:
+        return features
+    metres = run.positions_mm(task.position)[:, None] / 1000
+    return np.hstack([features, features * metres, metres ** np.arange(5)])
+
+
+def ridge(runs: Sequence[Run], task: Task) -> Predictor:
+    """With no intercept. The strength is the best on left-out runs, or on time blocks of a single run."""
+    tables = [_lagged(run, task, runs[0]) for run in runs]
+    features, run_of = np.vstack(tables), np.repeat(np.arange(len(runs)), list(map(len, tables)))
+    # A kelvin is a kelvin anywhere. Loads, and the powers of a position, are scaled to a rise of 10 K.
+    names = _names(runs[0], task)
+    is_rise = np.resize([name not in task.loads for name in names], features.shape[1])
+    is_rise[-5:] &= task.position is None
+    scale = np.where(is_rise, 1.0, np.maximum(np.abs(features).max(axis=0), 1e-9) / 10)
+    gains = []
+    for um in np.vstack([_targets(run, task, run.time_s) for run in runs]).T:
+        rows = np.flatnonzero(np.isfinite(um))
+        rows = rows[:: len(rows) // _RIDGE_ROWS + 1]
+        count = len(np.unique(run_of[rows]))
+        folds = list(GroupKFold(min(count, 5)).split(rows, groups=run_of[rows]) if count > 1 else KFold(5).split(rows))
+        strengths = len(rows) * np.logspace(-5, 2, 15)
+        found = RidgeCV(strengths, fit_intercept=False, cv=folds, scoring="neg_root_mean_squared_error")
+        gains.append(found.fit(features[rows] / scale, um[rows]).coef_ / scale)
+    return lambda run: _lagged(run, task, runs[0]) @ np.transpose(gains)
 
 
 def frols(runs: Sequence[Run], task: Task) -> Predictor:

@@ -52,6 +52,7 @@ METHODS: dict[str, Method] = {
     "`regression`": partial(thermcomp, family="regression"),
     "`neural`": partial(thermcomp, family="neural"),
     "`diagram`": partial(thermcomp, family="diagram"),
+    "Ridge on lagged rises": peers.ridge,
     "scikit-learn linear": peers.linear,
     "scikit-learn network": peers.network,
     "scikit-learn boosting": peers.boosting,
