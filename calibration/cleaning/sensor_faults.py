@@ -12,6 +12,7 @@ from .heaters import HOTTEST_DEGC, is_regulated
 from .standstill import stuck_rows
 
 JUMP_K, JUMP_K_PER_S = 4.0, 0.02  # a machine's frame does not change by this much, this fast
+STUCK_AFTER_S = 1800.0  # a warming machine moves a sensor by a count sooner
 OFFSET_K = 15.0  # no rested machine has one spot this much warmer than on other days
 _DEAD_SHARE = 0.2  # of a run; a longer silence cannot be bridged by a line
 _SAME_JUMP, _TAIL = 0.25, 0.04  # of a jump's step: a step beside it that belongs to it, and what heating adds after it
@@ -152,7 +153,11 @@ def _stuck(time_s: Array, degc: Array, passed_over: Collection[int]) -> list[Sen
     filled, known = fill_gaps(time_s, degc), np.isfinite(degc).any(axis=0)
     for sensor, readings in enumerate(filled.T):
         others = filled[:, known & (np.arange(len(known)) != sensor)]
-        if known[sensor] and sensor not in passed_over and (rows := stuck_rows(time_s, readings, others)):
+        if (
+            known[sensor]
+            and sensor not in passed_over
+            and (rows := stuck_rows(time_s, readings, others, STUCK_AFTER_S))
+        ):
             first, last = rows
             minutes = (time_s[last] - time_s[first]) / 60
             seen = f"stands at {readings[first]:g} °C for {minutes:.0f} min while the others move"

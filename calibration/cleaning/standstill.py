@@ -5,7 +5,6 @@ import numpy as np
 from ...models import Array
 from .gauges import stretches
 
-STUCK_AFTER_S = 1800.0  # a warming machine moves a sensor by a count sooner
 _FEWEST_ROWS = 10  # in a standstill, and outside it, to judge by
 _LIVELY = 0.2  # a sensor that repeats itself in a smaller share of its rows never stands still by itself
 _MOVED_K = 1.0  # other sensors that change by this much show that the machine did
@@ -15,7 +14,7 @@ _GENTLE_COUNTS = 2.5  # a sensor that settles, or sets off again, moves by no mo
 _SETTLING_S = 600.0
 
 
-def stuck_rows(time_s: Array, readings: Array, others: Array) -> tuple[int, int] | None:
+def stuck_rows(time_s: Array, readings: Array, others: Array, least_s: float) -> tuple[int, int] | None:
     """The first and last row of the longest standstill, if the sensor should have moved by many counts in it.
 
     What it should have done is judged from the one of `others` that it follows best while it is alive.
@@ -24,7 +23,7 @@ def stuck_rows(time_s: Array, readings: Array, others: Array) -> tuple[int, int]
     if not (still := stretches(steps == 0)) or not others.size:
         return None
     first, last = max(still, key=lambda ends: time_s[ends[1]] - time_s[ends[0]])
-    if time_s[last] - time_s[first] < STUCK_AFTER_S or last - first < _FEWEST_ROWS:
+    if time_s[last] - time_s[first] < least_s or last - first < _FEWEST_ROWS:
         return None
     moved_k = np.ptp(others[first : last + 1], axis=0)
     alive = np.r_[0:first, last + 1 : len(readings)]

@@ -20,7 +20,7 @@ def _flag(name: str, metavar: str | None, text: str) -> Any:
 def _read_options(
     time: Annotated[str | None, _flag("--time", "COLUMN", "The column that holds the clock.")] = None,
     time_unit: Annotated[
-        Literal["ms", "s", "min", "h", "d"] | None, _flag("--time-unit", None, "Unit of a clock that names none.")
+        Literal["us", "ms", "s", "min", "h", "d"] | None, _flag("--time-unit", None, "Unit of a clock that names none.")
     ] = None,
     period: Annotated[str | None, _flag("--period", "30s", "Time between rows, for a log with no clock.")] = None,
     date_order: Annotated[
