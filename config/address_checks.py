@@ -79,6 +79,8 @@ def _output_problems(site: Site, places: dict[str, Place]) -> Iterator[str]:
 
 def _missing_keys(site: Site, where: str, output: Limited) -> Iterator[str]:
     device = site.devices[output.device]
+    if output.address.upper().startswith("REPLACE"):  # a profile's placeholder, which is never written
+        return
     for key in device.offset_needs:
         if key in type(output).model_fields and key not in output.model_fields_set:
             yield f"{where}.{key} is missing. With {device.protocol} it has no default: take it from the control."

@@ -6,7 +6,14 @@ from .step.compensator import Compensator
 from .step.cycle import Command, Outputs, Readings, State
 from .step.faults import FAULTS, HAPPENINGS, Event
 from .step.rules import ChannelRule, InputRule, Rules, rules_for
-from .storage.state_format import after_reload, after_restart, state_from_dict, state_to_dict
+from .storage.state_format import (
+    after_reload,
+    after_restart,
+    state_from_dict,
+    state_to_dict,
+    with_datum_doubt,
+    with_new_reference,
+)
 
 __all__ = [
     "FAULTS",
@@ -26,4 +33,6 @@ __all__ = [
     "rules_for",
     "state_from_dict",
     "state_to_dict",
+    "with_datum_doubt",
+    "with_new_reference",
 ]

@@ -19,6 +19,8 @@ Raw = Mapping[str, Reading]  # by the key of the signal's table in the site file
 
 
 class Wiring:
+    """Turns raw numbers into `Readings` in °C, µm and mm, and `Outputs` into raw numbers, as a site file says."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         self._max_age_s = default_max_age_s(site)
@@ -34,9 +36,11 @@ class Wiring:
         self._pivots: dict[str, tuple[str, str, float]] = {}
         for name, axis in site.axes.items():
             key = f"axes.{name}"
-            self._writes[name] = axis.device, key, length_scaling(axis)
             faults = _as_stored(axis.readback.fault_values if axis.readback else ())
-            self._readbacks.append((name, f"{key}.readback", length_scaling(axis.readback or axis), faults))
+            for suffix, _, point in axis.points():
+                self._writes[name + suffix] = axis.device, key + suffix, length_scaling(axis)
+                read = length_scaling(point.readback or point)
+                self._readbacks.append((name + suffix, f"{key}{suffix}.readback", read, faults))
             if slope := axis.slope:
                 name, key = f"{name}.slope", f"{key}.slope"
                 self._writes[name] = slope.device, key, slope_scaling(axis, slope)
@@ -45,8 +49,18 @@ class Wiring:
                     raw = length_scaling(slope.reference).raw(slope.reference_mm * 1000)
                     self._pivots[name] = slope.reference.device, f"{key}.reference", raw
         self._enables = [(name, f"axes.{name}.enable", axis.enable) for name, axis in site.axes.items() if axis.enable]
-        counters = [("probe", "probe.sequence", site.probe.sequence), ("rezero", "rezero", site.rezero)]
-        self._counters = [(name, key) for name, key, signal in counters if signal]
+        self._counters = [(name, key) for name, (key, _) in site.counters().items()]
+        self._probed_at = [
+            (axis, f"probe.position.{axis}", length_scaling(signal), _as_stored(signal.fault_values))
+            for axis, signal in site.probe.position.items()
+        ]
+        flags = {
+            "probe.request": site.probe.request,
+            "valid": site.valid,
+            "ready": site.ready,
+            "heartbeat": site.heartbeat,
+        }
+        self._flags = [(index, signal.device, key) for index, (key, signal) in enumerate(flags.items()) if signal]
         self._probes = [
             (axis, f"probe.errors.{axis}", length_scaling(signal), _as_stored(signal.fault_values))
             for axis, signal in site.probe.errors.items()
@@ -66,33 +80,55 @@ class Wiring:
                 if count in fault_values:
                     reading = Reading.bad(f"its module sends the fault value {count:g}")
                 elif extras is None:
-                    reading = Reading(count * gain + shift, None, age_s)
+                    reading = tuple.__new__(Reading, (count * gain + shift, None, age_s))  # twice as quick
                 else:
                     scaled = Reading(count * gain + shift, None, age_s)
                     reading = _with_extras(extras, scaled, raw.get(f"{key}.status", _UNREAD), values)
             values[name] = reading
         return values
 
-    def readings(self, raw: Raw, failed: Mapping[str, str], commands: tuple[Command, ...] = ()) -> Readings:
+    def readings(
+        self,
+        raw: Raw,
+        failed: Mapping[str, str],
+        commands: tuple[Command, ...] = (),
+        *,
+        saved_revision: int | None = None,
+        save_problem: str = "",
+        utc_s: float | None = None,
+    ) -> Readings:
         """`failed` holds the reason for each output whose last write was not confirmed."""
         number = self._number
         applied_um = {name: scaling.value(number(raw, key, faults)) for name, key, scaling, faults in self._readbacks}
         disabled = []
         for axis, key, flag in self._enables:
-            if not isfinite(bits := number(raw, key)):
-                applied_um[axis] = nan  # Not knowing is a fault, while a machine that is off is none.
+            if not isfinite(bits := number(raw, key)):  # Not knowing is a fault, while a machine that is off is none.
+                applied_um |= {name: nan for name in applied_um if name == axis or name.startswith(f"{axis}.")}
             if not isfinite(bits) or not flag.is_good(bits):
                 disabled.append(axis)
-        probe_um = {axis: scaling.value(number(raw, key, faults)) for axis, key, scaling, faults in self._probes}
+        probe_um = self._lengths_um(raw, self._probes) if self._probes else {}
+        probe_at_mm = {}
+        if self._probed_at:  # A probe whose position cannot be read is waited for.
+            probe_at_mm = {axis: um / 1000 for axis, um in self._lengths_um(raw, self._probed_at).items()}
+            probe_um = probe_um if len(probe_at_mm) == len(self._probed_at) else {}
         return Readings(
             self.inputs(raw),
             applied_um,
             tuple(disabled),
-            {key.removeprefix("axes."): problem for key, problem in failed.items()},
-            {name: number(raw, key) for name, key in self._counters},
-            {axis: um for axis, um in probe_um.items() if isfinite(um)},
+            {key.removeprefix("axes."): problem for key, problem in failed.items()} if failed else {},
+            {name: number(raw, key) for name, key in self._counters} if self._counters else {},
+            probe_um,
             commands,
+            probe_at_mm,
+            number(raw, "heartbeat.readback"),
+            saved_revision,
+            save_problem,
+            utc_s,
         )
+
+    def _lengths_um(self, raw: Raw, signals: list[tuple[str, str, Scaling, tuple[float, ...]]]) -> dict[str, float]:
+        values_um = [(axis, scaling.value(self._number(raw, key, faults))) for axis, key, scaling, faults in signals]
+        return {axis: um for axis, um in values_um if isfinite(um)}
 
     def _number(self, raw: Raw, key: str, fault_values: tuple[float, ...] = ()) -> float:
         count, problem, age_s = raw.get(key, _UNREAD)
@@ -110,14 +146,10 @@ class Wiring:
                 writes.setdefault(pivot[0], {})[pivot[1]] = pivot[2]
             device, key, scaling = self._writes[name]
             writes.setdefault(device, {})[key] = scaling.raw(offset_um) + 0.0  # never -0.0
-        site = self.site
-        for key, signal, value in (
-            ("probe.request", site.probe.request, outputs.probe_now),
-            ("valid", site.valid, outputs.valid),
-            ("heartbeat", site.heartbeat, outputs.heartbeat % 2 if self._toggles else outputs.heartbeat),
-        ):
-            if signal:
-                writes.setdefault(signal.device, {})[key] = float(value)
+        heartbeat = outputs.heartbeat % 2 if self._toggles else outputs.heartbeat
+        flags = outputs.probe_now, outputs.valid, outputs.ready, heartbeat
+        for index, device, key in self._flags:
+            writes.setdefault(device, {})[key] = float(flags[index])
         return writes
 
 

@@ -35,7 +35,7 @@ class Compensator:
         """`time_s` is on any clock that only goes forwards."""
         work = Work(self.rules, self.active, self.candidate, state, readings, time_s)
         work.inputs, work.values = check_inputs(self.rules, state.inputs, readings.inputs, work.dt_s)
-        read_back(work)  # what offset the controller really has
+        read_back(work)  # what offset the controller really has, and who writes it
         start_up(work)  # take the reference, or carry on from the saved one
         estimate_errors(work)  # what the model says
         apply_commands(work)  # probes, re-zeros and the operator's commands

@@ -9,13 +9,17 @@ Level = Literal["info", "warning", "alarm"]
 EFFECTS = {
     "degrades": "The model goes on without it where it can.",
     "holds": "The offset is held.",
+    "zeroes": "The offsets ramp to zero.",
     "stops_writing": "The axis is not written.",
+    "delays_start": "An axis that is starting waits.",
     "expires": "After holding.limit_s this becomes an alarm.",
     "clears_valid": "The valid flag is cleared.",
+    "clears_ready": "The ready flag is cleared.",
     "latches": "This stays until `thermcomp clear`.",
+    "normal_when_off": "",  # not listed while the machine is switched off
 }
 NO_EFFECTS: frozenset[str] = frozenset()
-_LOCK = "holds stops_writing expires clears_valid latches"
+_LOCK = "holds stops_writing expires clears_valid clears_ready latches"
 
 
 class Fault(NamedTuple):
@@ -27,34 +31,37 @@ class Fault(NamedTuple):
 
 
 def _row(level: Level, condition: str, effects: str, remedy: str, note: str = "") -> Fault:
-    named = effects.split()
-    return Fault(
-        level, condition, " ".join([*(EFFECTS[name] for name in named), note]).strip(), remedy, frozenset(named)
-    )
+    reaction = " ".join(filter(None, [*(EFFECTS[name] for name in effects.split()), note]))
+    return Fault(level, condition, reaction, remedy, frozenset(effects.split()))
 
 
 # Conditions that last: raised once, listed in the status, and cleared. A row made with `Fault` has no effects.
 FAULTS = {
     "waiting": _row(
-        "warning", "Waiting for {subject}", "stops_writing", "If this lasts, run `thermcomp check --connect`."
+        "warning",
+        "Waiting for {subject}",
+        "stops_writing clears_valid clears_ready normal_when_off",
+        "If this lasts, run `thermcomp check --connect`.",
     ),
-    "input_bridged": Fault(
+    "input_bridged": _row(
         "warning",
         "Input {subject} is late, flagged, out of range or has jumped",
-        "Its last good value is used for a short time.",
+        "normal_when_off",
         "If this happens often, check its cable and shielding.",
+        "Its last good value is used for a short time.",
     ),
     "input_lost": _row(
         "warning",
         "Input {subject} is lost",
-        "degrades",
+        "degrades normal_when_off",
         "Check the sensor, its cable and its module. It is used again once its values are plausible.",
     ),
     "sensor_lying": _row(
         "warning",
         "Sensor {subject} does not agree with the others",
         "degrades",
-        "Check that it is still fixed to the machine, or replace it. It is taken back once it has agreed for a while.",
+        "Check that it is still fixed to the machine. It is taken back once it has agreed for a while. "
+        "After replacing it, run `thermcomp reference`.",
     ),
     "outside_calibration": Fault(
         "warning",
@@ -65,13 +72,13 @@ FAULTS = {
     "no_estimate": _row(
         "warning",
         "The model cannot tell the error of axis {subject}",
-        "holds expires",
+        "holds expires clears_ready delays_start",
         "Fix the inputs that are named. If none is, check the model file.",
     ),
     "hold_expired": _row(
         "alarm",
         "Holding has outlasted its time limit",
-        "clears_valid",
+        "clears_valid clears_ready",
         "Fix the cause of the hold, and measure the next part.",
         "A held offset stays, or ramps to zero if the site file says so.",
     ),
@@ -84,13 +91,13 @@ FAULTS = {
     "readback_lost": _row(
         "warning",
         "The controller's offset or enable signal for axis {subject} cannot be read",
-        "holds stops_writing expires",
+        "holds stops_writing expires clears_ready delays_start",
         "Check the connection. `thermcomp check --connect` names a wrong address.",
     ),
     "write_failed": _row(
         "warning",
         "The controller did not confirm the write to {subject}",
-        "holds expires",
+        "holds expires clears_ready normal_when_off",
         "Check the address, its type and the write permission.",
     ),
     "axis_disabled": _row(
@@ -108,24 +115,88 @@ FAULTS = {
     ),
     "axis_overwritten": _row(
         "alarm",
-        "Something keeps overwriting or ignoring the offset of axis {subject}",
+        "Something keeps overwriting the offset of axis {subject}",
         _LOCK,
-        "Find what else writes this address, or raise settle_s for a slow controller; then run `thermcomp clear`.",
+        "Find what else writes this address; then run `thermcomp clear`.",
     ),
-    "paused": _row("warning", "Compensation is paused", "holds", "Run `thermcomp resume`."),
+    "paused": _row("warning", "Compensation is paused", "holds expires clears_ready", "Run `thermcomp resume`."),
+    "zeroed": _row(
+        "warning",
+        "Compensation is switched off for maintenance",
+        "zeroes clears_ready",
+        "Run `thermcomp resume`.",
+        "At zero, the time counts as holding.",
+    ),
+    "machine_off": _row("info", "The machine is switched off", "", "", "Its silent sensors and devices are no fault."),
+    "readback_late": _row(
+        "warning",
+        "The controller has not taken the last offset of axis {subject}",
+        "holds expires clears_ready",
+        "This ends when the controller follows. If it never does, check the readback address and the PLC; "
+        "if it reports in coarse steps, set readback_tolerance_um.",
+    ),
+    "inputs_in_doubt": _row(
+        "warning",
+        "The readings of {subject} are in doubt",
+        "clears_ready normal_when_off",
+        "Check the sensors and their module. This ends when they agree again.",
+        "Nothing is learned.",
+    ),
+    "position_wrong": _row(
+        "warning",
+        "Position {subject} cannot be right",
+        "clears_ready normal_when_off",
+        "Home the axis. Check that this input is the machine position, and check its scale and unit.",
+        "Nothing is learned.",
+    ),
+    "datum_unknown": _row(
+        "warning",
+        "The datum of axis {subject} is not known",
+        "clears_ready",
+        "Probe that axis, or touch off and re-zero it.",
+        "The offset follows the model from its best guess.",
+    ),
+    "datum_unsaved": _row(
+        "alarm",
+        "A new reference, datum or probe is not on disk",
+        "holds expires clears_ready",
+        "Free some disk space, or fix the state folder's permissions.",
+    ),
+    "probe_sign": _row(
+        "alarm",
+        "The probes of axis {subject} make the error larger",
+        "clears_ready latches",
+        "A probe must report the error left, not the correction. Check its sign with `thermcomp commission`; "
+        "then run `thermcomp clear`, and probe again.",
+        "What they taught is dropped, and no more are used, unless the very next one proves their sign right.",
+    ),
+    "second_writer": _row(
+        "alarm",
+        "Another daemon was writing this controller's heartbeat first",
+        "holds stops_writing clears_valid clears_ready",
+        "Stop one of the two. If it is the PLC that changes the heartbeat, set heartbeat.watch = false.",
+        "Nothing else is written either, until the other has stopped.",
+    ),
+    "other_writer": _row(
+        "alarm",
+        "Another daemon has begun to write this controller's heartbeat",
+        "clears_ready",
+        "Stop it. If it is the PLC that changes the heartbeat, set heartbeat.watch = false.",
+    ),
     "probe_wanted": Fault(
         "info", "The band of axis {subject} is wider than the tolerance", "A probe is asked for.", "Probe the machine."
     ),
-    "device_lost": Fault(
+    "device_lost": _row(
         "warning",
         "Device {subject} does not answer",
-        "The other devices keep their cycle. It is reconnected without help.",
+        "normal_when_off",
         "Check its power, cable and address.",
+        "The other devices keep their cycle. It is reconnected without help.",
     ),
     "state_unsaved": Fault(
         "alarm",
         "The state cannot be saved",
-        "Compensation goes on; a restart would carry on from the last state that was saved.",
+        "Compensation goes on with what is on disk. Probes and commands are refused.",
         "Free some disk space, or fix the state folder's permissions.",
     ),
     "history_failing": Fault(
@@ -149,8 +220,8 @@ HAPPENINGS = {
     "reference_dropped": Fault(
         "warning",
         "The saved reference no longer serves",
-        "The start counts as a re-zero, so no axis moves.",
-        "Measure the next part. With a new sensor, run the old model once before you change it.",
+        "No axis moves, and the datum counts as not known.",
+        "Probe each axis, or touch off and re-zero.",
     ),
     "carried_on": Fault("info", "Carrying on from the saved reference", "The model is brought across the gap."),
     "state_damaged": Fault(
@@ -158,6 +229,18 @@ HAPPENINGS = {
         "The state file {subject} is damaged",
         "It is set aside. The copy before it is used, or else the start counts as a re-zero.",
         "Check the disk, and measure the next part.",
+    ),
+    "state_foreign": Fault(
+        "warning",
+        "The saved state may belong to another machine",
+        "The datum counts as not known.",
+        "Probe each axis, or touch off and re-zero. Give each machine a state folder of its own.",
+    ),
+    "position_jumped": Fault(
+        "info", "Position {subject} jumped faster than an axis moves, as at homing", "The jump heats nothing."
+    ),
+    "command_refused": Fault(
+        "warning", "Command {subject} was refused", "It changes nothing.", "Fix that, and repeat it."
     ),
     "history_damaged": Fault(
         "warning", "The history file {subject} is damaged", "It is set aside and a new one begun.", "Check the disk."
@@ -191,6 +274,8 @@ Conditions = Mapping[tuple[str, str], str]
 
 
 class Event(NamedTuple):
+    """A fault that begins or ends, or something that happens once."""
+
     code: str  # a key of TABLE
     subject: str = ""
     detail: str = ""

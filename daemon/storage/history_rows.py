@@ -34,12 +34,19 @@ def event_row(event: Event, utc_s: float) -> EventRow:
     return EventRow(utc_s, event.level, event.code, event.subject, event.cleared, event.message)
 
 
-def cycle_row(compensator: Compensator, readings: Readings, state: State, outputs: Outputs, now: Stamp) -> CycleRow:
+def cycle_row(
+    compensator: Compensator,
+    readings: Readings,
+    state: State,
+    outputs: Outputs,
+    now: Stamp,
+    before: State | None = None,
+) -> CycleRow:
     """An input's number is NaN where it was rejected; what was read instead goes in the extras."""
     rules, link = compensator.rules, compensator.active
     numbers = [nan if item.problem else item.good for item in state.inputs]
     bands_um = link.bands_um(outputs.estimate)
-    for index, error_um in enumerate(link.errors_um(outputs.estimate)):
+    for index, error_um in enumerate(outputs.errors_um):
         name = rules.channels[index].name
         written_um, applied_um = outputs.offsets_um.get(name, nan), readings.applied_um.get(name, nan)
         numbers += (outputs.requested_um[index], written_um, applied_um, error_um, bands_um[index])
@@ -55,9 +62,16 @@ def cycle_row(compensator: Compensator, readings: Readings, state: State, output
         "counters": readings.counters,
         "probe_um": readings.probe_um,
         "commands": readings.commands,
+        "probe_at_mm": readings.probe_at_mm,
+        "save_problem": readings.save_problem,
         "new_datum": outputs.measured_um and not any(event.code == "probe" for event in outputs.events),
     }
     extras = {key: value for key, value in unusual.items() if value}
+    # These two are left out wherever the step does the same without them.
+    if isfinite(readings.heartbeat) and not (before and before.sent and readings.heartbeat == before.heartbeat):
+        extras |= {"heartbeat": readings.heartbeat} if rules.watches_heartbeat else {}
+    if readings.saved_revision is not None and readings.saved_revision < max(1, state.needed_revision):
+        extras["saved_revision"] = readings.saved_revision
     packed = struct.pack(f"<{len(numbers)}d", *numbers)
     return CycleRow(now.utc_s, now.time_s, outputs.mode, packed, json.dumps(extras) if extras else None)
 
@@ -82,6 +96,11 @@ def readings_of(rules: Rules, row: CycleRow) -> tuple[Readings, dict[str, float]
         extras.get("counters", {}),
         extras.get("probe_um", {}),
         tuple(Command(*command) for command in extras.get("commands", ())),
+        extras.get("probe_at_mm", {}),
+        extras.get("heartbeat", nan),
+        extras.get("saved_revision"),
+        extras.get("save_problem", ""),
+        row.utc_s,
     )
     return readings, by_channel("written")
 
@@ -93,6 +112,7 @@ class Journal:
         self.writer = writer
         self._compensator: Compensator | None = None
         self._cycles_left = 0
+        self._learned = "", ""  # digest and text
         self._dropped = False
 
     @property
@@ -105,7 +125,7 @@ class Journal:
         if self.writer.full:
             self._dropped = True
             return
-        row = cycle_row(compensator, readings, state, outputs, now)
+        row = cycle_row(compensator, readings, state, outputs, now, before)
         if compensator is not self._compensator:
             self._begin("reload" if self._compensator else "start", compensator, before)
         elif self._dropped or self._cycles_left <= 0:
@@ -116,9 +136,15 @@ class Journal:
     def _begin(self, cause: str, compensator: Compensator, state: State) -> None:
         active, candidate = compensator.active, compensator.candidate
         columns = columns_of(compensator.rules)
-        checkpoint = {"rules": asdict(compensator.rules), "state": state_to_dict(compensator, state)}
+        saved = state_to_dict(compensator, state, learned=False)
+        checkpoint = {"rules": asdict(compensator.rules), "state": saved}
         stretch = Stretch(cause, active.digest, candidate and candidate.digest, columns, checkpoint)
-        self.writer.add((stretch, {link.digest: link.text for link in (active, candidate) if link}))
+        texts = {link.digest: link.text for link in (active, candidate) if link}
+        if state.estimator and (digest := saved["learned_digest"]):
+            if digest != self._learned[0]:
+                self._learned = digest, json.dumps(active.estimator.learned_to_dict(state.estimator))
+            texts[digest] = self._learned[1]
+        self.writer.add((stretch, texts))
         self._compensator, self._dropped = compensator, False
         cycles = self.writer.max_bytes / _FEWEST_STRETCHES / (8 * len(columns) + _ROW_BYTES)
         self._cycles_left = int(min(_MOST_CYCLES, max(_FEWEST_CYCLES, cycles)))

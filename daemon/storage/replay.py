@@ -1,17 +1,18 @@
 """Runs recorded cycles through the real step again: with the recorded model, or with another."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...models import Model, model_from_json
-from ...recordings.history import History
+from ...recordings.history import CycleRow, History
 from ..step.compensator import Compensator
-from ..step.cycle import Outputs
-from ..step.rules import Rules
+from ..step.cycle import Outputs, State
+from ..step.rules import EDITION, Rules
 from .history_rows import readings_of
-from .state_format import after_restart, state_from_dict, state_to_dict
+from .state_format import after_restart, state_from_dict, state_to_dict, with_new_reference
 
 
 class Replayed(NamedTuple):
@@ -22,6 +23,22 @@ class Replayed(NamedTuple):
 
 def replay(history: History, from_s: float, to_s: float, other: Model | None = None) -> Iterator[Replayed]:
     """Another model runs in shadow from the recorded reference on, and gets the same probes and re-zeros."""
+    for row, _, _, outputs, recorded_um in _steps(history, from_s, to_s, other):
+        yield Replayed(row.utc_s, recorded_um, outputs)
+
+
+def replay_states(
+    history: History, from_s: float, to_s: float, other: Model | None = None
+) -> Iterator[tuple[CycleRow, Compensator, State, Outputs]]:
+    """Like `replay`, with the state after each cycle. What another model learns is kept across new references."""
+    return (step[:4] for step in _steps(history, from_s, to_s, other))
+
+
+def _steps(
+    history: History, from_s: float, to_s: float, other: Model | None
+) -> Iterator[tuple[CycleRow, Compensator, State, Outputs, Mapping[str, float]]]:
+    def learned_of(digest: str) -> Mapping[str, Any]:
+        return json.loads(history.model_json(digest))
 
     @cache
     def model_of(digest: str) -> Model:
@@ -34,16 +51,20 @@ def replay(history: History, from_s: float, to_s: float, other: Model | None = N
             candidate = model_of(stretch.candidate) if stretch.candidate else None
             compensator = Compensator(rules, model_of(stretch.model), candidate)
         else:
-            compensator = Compensator(replace(rules, shadow=True), other)
-        if carried is None or saved["estimator"] is None:
-            state = state_from_dict(compensator, saved, model_of)
+            compensator = Compensator(replace(rules, shadow=True, watches_heartbeat=False, edition=EDITION), other)
+        if carried is None:
+            state = state_from_dict(compensator, saved, model_of, learned_of)
+        elif saved["estimator"] is None or saved["memory"].get("renew"):
+            state = with_new_reference(compensator, state_from_dict(compensator, {**carried, "scalings": {}}, model_of))
         else:
             state = state_from_dict(compensator, carried, model_of)
             if stretch.cause == "start":
                 state = after_restart(compensator, state, saved["gap_s"])
         for row in history.cycles(stretch_id):
             readings, recorded_um = readings_of(rules, row)
+            if other:  # The disk held up the recorded model, not this one.
+                readings = readings._replace(saved_revision=None, save_problem="")
             state, outputs = compensator.step(state, readings, row.time_s)
             if from_s <= row.utc_s <= to_s:
-                yield Replayed(row.utc_s, recorded_um, outputs)
+                yield row, compensator, state, outputs, recorded_um
         carried = state_to_dict(compensator, state) if other else None

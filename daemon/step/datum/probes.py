@@ -1,73 +1,181 @@
-"""A probe measures the error left. The model is told its own miss, and the candidate is scored on the same."""
+"""A probe measures the error left. The model is told its own miss, as of the moment of the touch."""
 
+from functools import partial
 from math import isfinite, nan
+from typing import NamedTuple
 
 import numpy as np
 
-from ....models import Array
-from ..cycle import Command, Score
+from ....models import EstimatorState
+from ..axis_state import FOLLOWING
+from ..cycle import Command
 from ..faults import Event
+from ..limiter import on_grid_um
+from ..memory import LastProbe, Score, Touch
 from ..work import Work
+from .doubt import doubt
+from .position import error_um, follows_position, position_mm, total_um
+from .probe_sign import is_suspected, judge_sign, try_again
+from .rezero import set_datum
+
+_MODEL_MISS_UM = 15.0  # what a probe may show beyond the doubt about the datum
+_AWAY_MM = 1.0  # an axis that is further from where the probe touched has moved on
+_SAME_MISS = 0.25  # of their size: two rejected probes that are closer agree
 
 
-def probe(work: Work, command: Command) -> None:
-    active = work.active
-    errors_um, measured_um = active.errors_um(work.estimate), np.full(len(active.model.targets), nan)
-    probed: dict[str, int] = {}
-    for axis, index in active.offsets.items():
+class _Miss(NamedTuple):
+    """What would be left if the offset were as the model asks."""
+
+    um: float
+    exact: bool  # otherwise the offset was moving, and this is the least that the miss can be
+    at_mm: float
+
+
+def probe(work: Work, command: Command, touch: Touch | None = None) -> None:
+    misses: dict[str, _Miss] = {}
+    for axis in work.active.offsets:
         if axis not in command.axes_um:
             continue
-        requested_um = work.memory.datum_um.get(axis, nan) - errors_um[index]
-        # What would be left if the offset were as requested.
-        miss_um = command.axes_um[axis] + requested_um - _applied_um(work, index)
-        if work.estimate is None or not isfinite(miss_um):
-            why = f"{command.source}: the measurement, the model's error or the applied offset is not known"
-            work.events.append(Event("probe_rejected", axis, why))
-            continue
-        probed[axis] = target = active.targets[index]
-        measured_um[target] = work.estimate.error_um[target] + miss_um
-    if not probed or work.estimator is None:
-        return
-    work.since_probe_s = 0.0
-    work.estimator, results = active.estimator.probe(work.estimator, measured_um)
-    work.estimator, work.estimate = active.estimator.step(work.estimator, active.values(work.values), 0.0)
-    accepted_um = {result.target: result.surprise_um for result in results if result.accepted}
-    surprises_um: dict[str, float] = {}
-    for axis, target in probed.items():
-        detail = f"{command.source}: {command.axes_um[axis]:+.1f} um left"
-        if active.model.targets[target] in accepted_um:
-            surprises_um[axis] = accepted_um[active.model.targets[target]]
-            work.measured_um[work.rules.channels[active.offsets[axis]].target] = float(measured_um[target])
-            work.memory = work.memory._replace(anchored=True)
-            work.events.append(Event("probe", axis, detail))
+        miss, doubted = _miss(work, command, touch, axis), work.memory.doubts.get(axis)
+        if is_suspected(work, axis) and miss.exact and isfinite(miss.um):
+            try_again(work, axis, miss.um)
+        if refusal := _refusal(work, command, axis, miss):
+            work.events.append(Event("probe_rejected", axis, f"{command.source}: {refusal}"))
+        elif doubted and doubted.size_um and _is_believable(work, axis, miss.um, doubted.size_um):
+            _note(work, command, axis, miss, -miss.um)
+            set_datum(work, axis, work.memory.datum_um[axis] - miss.um)
         else:
-            work.events.append(Event("probe_rejected", axis, f"{detail} is not plausible"))
-    _score_candidate(work, measured_um, surprises_um)
+            misses[axis] = miss
+    if misses and work.estimator is not None:
+        _tell_model(work, work.estimator, command, misses)
+
+
+def _miss(work: Work, command: Command, touch: Touch | None, axis: str) -> _Miss:
+    index, at_mm = work.active.offsets[axis], position_mm(work, axis)
+    if touch and isfinite(touch.position_mm.get(axis, nan)):
+        at_mm = touch.position_mm[axis]
+    at_mm = command.positions_mm.get(axis, at_mm) if axis in work.active.slides else nan
+    requested_um = work.memory.datum_um.get(axis, nan) - error_um(work, axis, at_mm)
+    if touch and not follows_position(work, axis):
+        requested_um += work.errors_um[index] - touch.error_um.get(axis, nan)
+    applied_um = total_um(work, axis, at_mm, partial(_applied_um, work))
+    if (
+        follows_position(work, axis)
+        and work.axes[index] in FOLLOWING
+        and abs(at_mm - position_mm(work, axis)) > _AWAY_MM
+    ):
+        # The offset has gone on with the axis. It had caught up on the slow way to the touch.
+        applied_um = (
+            on_grid_um(work.rules.channels[index], requested_um) if isfinite(requested_um + applied_um) else nan
+        )
+    miss_um = command.axes_um[axis] + requested_um - applied_um
+    shifts_um, channel = [0.0, *(touch.earlier_um.get(axis, ()) if touch else ())], work.channels[index]
+    if channel.lagging_s and work.before.valid and work.rules.edition > 1:  # The last step may be in force already.
+        shifts_um.append(channel.applied_um - channel.written_um)
+    if not max(shifts_um) - min(shifts_um) > work.rules.channels[index].ready_um or not isfinite(miss_um):
+        return _Miss(miss_um, True, at_mm)
+    return _Miss(min(max(0.0, miss_um + min(shifts_um)), miss_um + max(shifts_um)), False, at_mm)
 
 
 def _applied_um(work: Work, index: int) -> float:
     channel = work.channels[index]
-    if channel.unread_s > work.rules.bridge_s:
+    if channel.unread_s > work.rules.bridge_s or isfinite(channel.surprise_um):
         return nan
     # A slow controller is not read in every cycle. Since the last, it has had one write at most.
-    just_written = channel.unread_s and isfinite(channel.written_um) and not work.rules.shadow
-    return channel.written_um if just_written else channel.applied_um
+    unshown = channel.unread_s or (channel.slack_um and not channel.lagging_s)
+    return (
+        channel.written_um if unshown and isfinite(channel.written_um) and not work.rules.shadow else channel.applied_um
+    )
 
 
-def _score_candidate(work: Work, measured_um: Array, surprises_um: dict[str, float]) -> None:
-    active, trial = work.active, work.trial
+def _refusal(work: Work, command: Command, axis: str, miss: _Miss) -> str | None:
+    memory, last = work.memory, work.memory.probes.get(axis, LastProbe())
+    if not isfinite(miss.um):
+        return "the measurement, the model's error or the applied offset is not known"
+    if work.readings.save_problem:
+        return "it cannot be saved, and a restart would forget it"
+    if is_suspected(work, axis):
+        return "probes of this axis seem to have the wrong sign"
+    if command.id and last.rejected and last.id == _mark(command, axis):
+        return f"{command.id} has been rejected already"
+    if axis in memory.doubts and not miss.exact:
+        return "it cannot set the datum, as the offset was moving"
+    return None
+
+
+def _mark(command: Command, axis: str) -> str:
+    """A retry of a rejected measurement must not pass for a second one that agrees."""
+    return f"{command.id} {command.axes_um[axis]}"
+
+
+def _is_believable(work: Work, axis: str, miss_um: float, size_um: float) -> bool:
+    rule = work.rules.channels[work.active.offsets[axis]]
+    return abs(miss_um) <= min(size_um + _MODEL_MISS_UM, 2 * rule.limit_um)
+
+
+def _tell_model(work: Work, state: EstimatorState, command: Command, misses: dict[str, _Miss]) -> None:
+    link, memory, old_um = work.active, work.memory, work.errors_um
+    assert work.estimate is not None
+    at_mm = {link.slides[axis].name: miss.at_mm for axis, miss in misses.items() if isfinite(miss.at_mm)}
+    estimated_um = link.estimator.error_at(state, at_mm) if at_mm else work.estimate.error_um
+    measured_um = np.full(len(link.model.targets), nan)
+    targets = {axis: link.targets[link.offsets[axis]] for axis in misses}
+    for axis, target in targets.items():
+        measured_um[target] = estimated_um[target] + misses[axis].um
+    doubted = work.inputs_in_doubt or any(axis in memory.doubts or not miss.exact for axis, miss in misses.items())
+    learn = not (doubted or memory.frozen or work.rules.learning_frozen)
+    work.estimator, results = link.estimator.probe(
+        state, measured_um, learn=learn, time_s=work.readings.utc_s, positions_mm=at_mm or None
+    )
+    work.since_probe_s = 0.0
+    work.estimate_again()
+    accepted_um = {result.target: result.surprise_um for result in results if result.accepted}
+    surprises_um: dict[str, float] = {}
+    for axis, target in targets.items():
+        index = link.offsets[axis]
+        if link.model.targets[target] in accepted_um:
+            surprises_um[axis] = accepted_um[link.model.targets[target]]
+            work.measured_um[work.rules.channels[index].target] = float(measured_um[target])
+            _note(work, command, axis, misses[axis], old_um[index] - work.errors_um[index])
+        else:
+            _note(work, command, axis, misses[axis], None)
+    told_um = {axis: float(measured_um[targets[axis]]) for axis in surprises_um}
+    _score_candidate(work, told_um, surprises_um, learn, at_mm)
+
+
+def _note(work: Work, command: Command, axis: str, miss: _Miss, moved_um: float | None) -> None:
+    """`moved_um` is what the probe did to the request; None if it was rejected."""
+    last, detail = work.memory.probes.get(axis, LastProbe()), f"{command.source}: {command.axes_um[axis]:+.1f} um left"
+    if moved_um is None:
+        work.events.append(Event("probe_rejected", axis, f"{detail} is not plausible"))
+        if last.rejected and abs(miss.um - last.miss_um) <= _SAME_MISS * abs(miss.um):
+            doubt(work, axis, f"two probes in a row have found {miss.um:+.0f} um", 0.0)
+    else:
+        work.events.append(Event("probe", axis, detail if miss.exact else f"{detail}, while the offset was moving"))
+        work.remember("doubts", axis, None)
+        work.memory, work.must_save, work.since_probe_s = work.memory._replace(anchored=True), True, 0.0
+    if work.rules.edition > 1:
+        now = LastProbe(miss.um if miss.exact else nan, moved_um or 0.0, moved_um is None, id=_mark(command, axis))
+        judge_sign(work, axis, last, now)
+
+
+def _score_candidate(
+    work: Work, told_um: dict[str, float], surprises_um: dict[str, float], learn: bool, at_mm: dict[str, float]
+) -> None:
+    trial = work.trial
     if trial is None or work.candidate is None:
         return
-    targets = {axis: trial.targets[active.offsets[axis]] for axis in surprises_um}
+    targets = {axis: trial.targets[trial.offsets[axis]] for axis in told_um}
     shifted_um = np.full(len(trial.model.targets), nan)
     for axis, target in targets.items():
-        shift_um = work.memory.candidate_shift_um.get(axis, 0.0)
-        shifted_um[target] = measured_um[active.targets[active.offsets[axis]]] + shift_um
-    work.candidate, results = trial.estimator.probe(work.candidate, shifted_um)
+        shifted_um[target] = told_um[axis] + work.memory.candidate_shift_um.get(axis, 0.0)
+    at_mm = {name: mm for name, mm in at_mm.items() if name in trial.site_names}
+    work.candidate, results = trial.estimator.probe(
+        work.candidate, shifted_um, learn=learn, time_s=work.readings.utc_s, positions_mm=at_mm or None
+    )
     theirs_um = {result.target: result.surprise_um for result in results}
-    scores = dict(work.memory.scores)
     for axis, target in targets.items():
         if isfinite(surprise_um := theirs_um.get(trial.model.targets[target], nan)):
-            probes, active_um2, candidate_um2 = scores.get(axis, Score())
-            scores[axis] = Score(probes + 1, active_um2 + surprises_um[axis] ** 2, candidate_um2 + surprise_um**2)
-    work.memory = work.memory._replace(scores=scores)
+            probes, active_um2, candidate_um2 = work.memory.scores.get(axis, Score())
+            score = Score(probes + 1, active_um2 + surprises_um[axis] ** 2, candidate_um2 + surprise_um**2)
+            work.remember("scores", axis, score)

@@ -1,38 +1,51 @@
 """Stage 3: take the reference, or carry on from the saved one, once enough has been read."""
 
-from math import inf
+from math import inf, isfinite
 
 from ....models import EstimatorState
 from ....models.estimator.sensors.readings import AGREEING_SAMPLES
 from ..faults import Event
 from ..work import Work
 
+_LATE_REFERENCE_S = 180.0  # an input that no model reads yet may come this much after the others
+
 
 def start_up(work: Work) -> None:
-    if work.running:
-        return
-    rules, columns, inputs = work.rules, work.active.columns, work.inputs
+    if not work.running and _enough_is_read(work):
+        work.running, work.dt_s = True, 0.0
+        if work.estimator is None or work.memory.renew:
+            _take_reference(work)
+        else:
+            _carry_on(work, work.estimator)
+    if work.running and work.estimator is not None and work.estimator.age_s <= _LATE_REFERENCE_S:
+        for rule, value in zip(work.rules.inputs, work.values, strict=True):
+            if rule.name not in work.memory.reference and isfinite(value):
+                work.remember("reference", rule.name, value)
+
+
+def _enough_is_read(work: Work) -> bool:
+    rules, link, inputs = work.rules, work.active, work.inputs
     work.waited_s += work.dt_s
-    awaited = {f"input {rules.inputs[c].name}": inputs[c].problem for c in columns if inputs[c].problem}
-    if work.estimator is None:
+    fresh = work.estimator is None or work.memory.renew
+    awaited = {f"input {rules.inputs[c].name}": inputs[c].problem or "" for c in link.columns if inputs[c].problem}
+    if fresh:
+        if not awaited and not link.estimator.can_start(link.values(work.values)):
+            awaited["plausible temperatures"] = "their module does not seem to measure yet"
         unread = [rule.name for rule, channel in zip(rules.channels, work.channels, strict=True) if channel.unread_s]
         awaited |= {f"the controller's offset for axis {name}": "" for name in unread}
-    settling = any(inputs[column].agreeing for column in columns)
+    settling = any(inputs[column].agreeing for column in link.columns)
     settling_s = AGREEING_SAMPLES * max(rule.max_age_s for rule in rules.inputs) if settling else 0.0
-    if awaited and (work.estimator is None or work.waited_s <= max(rules.bridge_s, settling_s)):
-        for subject, problem in awaited.items() if work.waited_s > rules.bridge_s else ():  # A few cycles are normal.
-            work.fault("waiting", subject, problem)
-        return
-    work.running, work.dt_s = True, 0.0
-    if work.estimator is None:
-        _take_reference(work)
-    else:
-        _carry_on(work, work.estimator)
+    if not awaited or not (fresh or work.waited_s <= max(rules.bridge_s, settling_s)):
+        return True
+    for subject, problem in awaited.items():
+        work.fault("waiting", subject, problem, listed=work.waited_s > rules.bridge_s)  # A few cycles are normal.
+    return False
 
 
 def _take_reference(work: Work) -> None:
     work.events.append(Event("reference_taken"))
-    work.estimator, work.candidate = work.active.estimator.start(work.active.values(work.values)), None
+    work.estimator = work.active.estimator.start(work.active.values(work.values), carried=work.estimator)
+    work.candidate, work.memory, work.must_save = None, work.memory._replace(renew=False), True
     # The active model does not wait for an input that only the candidate needs.
     if work.trial and work.trial.estimator.can_start(seen := work.trial.values(work.values)):
         work.candidate = work.trial.estimator.start(seen)
@@ -44,5 +57,6 @@ def _carry_on(work: Work, saved: EstimatorState) -> None:
     work.estimator = work.active.estimator.resume(saved, work.active.values(work.values), gap_s)
     if work.trial and work.candidate is not None:
         work.candidate = work.trial.estimator.resume(work.candidate, work.trial.values(work.values), gap_s)
-    unseen_s = inf if gap_s is None else gap_s
-    work.counters = {name: item._replace(unseen_s=item.unseen_s + unseen_s) for name, item in work.counters.items()}
+    if work.rules.edition == 1:  # which did not follow the counters while it was starting
+        unseen_s = inf if gap_s is None else gap_s
+        work.counters = {name: item._replace(unseen_s=item.unseen_s + unseen_s) for name, item in work.counters.items()}
