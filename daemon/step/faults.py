@@ -188,7 +188,7 @@ FAULTS = {
     ),
     "device_lost": _row(
         "warning",
-        "Device {subject} does not answer",
+        "Device {subject} gives no readings",
         "normal_when_off",
         "Check its power, cable and address.",
         "The other devices keep their cycle. It is reconnected without help.",
@@ -290,7 +290,8 @@ class Event(NamedTuple):
         condition = TABLE[self.code].condition.format(subject=self.subject)
         if self.cleared:
             return f"Cleared: {condition}."
-        return f"{condition}: {self.detail.rstrip('.')}." if self.detail else f"{condition}."
+        words = f"{condition}: {self.detail.rstrip('.')}" if self.detail else condition
+        return words if words.endswith("?") else f"{words}."
 
     @property
     def message(self) -> str:

@@ -5,7 +5,7 @@ from ..axis_state import mode_of
 from ..counters import is_news
 from ..cycle import Outputs, State
 from ..datum.touch import next_trail
-from ..faults import changes
+from ..faults import Event, changes
 from ..work import Work
 
 
@@ -56,6 +56,8 @@ def _why_not_ready(work: Work) -> str:
         # A slope comes right after its axis's offset, and adds to it at one end of the travel.
         behind_um = abs(request_um - channel.applied_um) + (0.0 if rule.reach_mm is None else behind_um)
         if not behind_um <= rule.ready_um:
+            if detail := work.found.get(("at_limit", rule.name)):
+                return Event("at_limit", rule.name, detail).cause
             return f"The offset of axis {rule.axis} is {behind_um:.1f} um from what the model asks for."
     return ""
 
