@@ -37,8 +37,10 @@ def command(
 
 
 def _show(status: dict[str, Any]) -> None:
-    notes = [note for note in ("stalled", "simulated") if status[note]]
+    notes = [note.replace("_", " ") for note in ("stalled", "simulated", "machine_off") if status.get(note)]
     print(printable(f"{status['name']}: {status['state'].upper()}"), *(f"({note})" for note in notes))
+    if "ready" in status:  # a daemon of release 0.1 has none
+        print("  Ready to cut." if status["ready"] else printable(f"  NOT READY to cut. {status['ready_reason']}"))
     for fault in status["faults"]:
         print(printable(f"  {fault['level']}: {fault['cause']} {fault['reaction']} {fault['remedy']}"))
     print()

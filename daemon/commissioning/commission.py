@@ -11,7 +11,7 @@ from ...config.address_checks import HEARTBEAT_MAX
 from ...primitives.validation import suggestion
 from ..devices.clocks import clock_for
 from ..devices.signals import Wiring
-from ..step.cycle import Outputs
+from ..step.cycle import Outputs, Readings
 from ..step.limiter import on_grid_um
 from ..step.offset import ChannelState, follow_controller, may_write, move
 from ..step.rules import rules_for
@@ -37,6 +37,7 @@ class AxisTrial:
         self._heartbeat = 0
         self._time_s = 0.0
         self.start_um = self.goal_um = 0.0
+        self.readings = Readings({}, {})  # of the last cycle
 
     @property
     def applied_um(self) -> float:
@@ -69,23 +70,27 @@ class AxisTrial:
 
     async def ramp(self, goal_um: float, stay_s: float, interrupted: asyncio.Event | None = None) -> None:
         while not (interrupted and interrupted.is_set()):
-            offsets_um = {}
-            if await self._read():
-                arrived = self._channel.written_um == goal_um and not self._channel.unconfirmed_s
-                if arrived and self._channel.still_s >= max(stay_s, 2 * self.rule.settle_s):
-                    return
-                self._channel = move(self.rule, self._channel, goal_um, self._rules.cycle_s)
-                offsets_um[self.rule.name] = self._channel.written_um
-            self._heartbeat = self._heartbeat % HEARTBEAT_MAX + 1
-            outputs = Outputs(True, offsets_um, self._heartbeat, True, False, "compensating", (), None, (), {})
-            await self._poller.write(self._wiring.writes(outputs))
-            if not await self._clock.next_cycle():
-                raise ValueError("the simulation has ended. Start it with --forever.")
+            if await self.cycle(goal_um) and self._channel.still_s >= max(stay_s, 2 * self.rule.settle_s):
+                return
+
+    async def cycle(self, goal_um: float) -> bool:
+        """One step towards it, with the heartbeat. True if the axis was found there."""
+        offsets_um, arrived = {}, False
+        if await self._read():
+            arrived = self._channel.written_um == goal_um and not self._channel.unconfirmed_s
+            self._channel = move(self.rule, self._channel, goal_um, self._rules.cycle_s)
+            offsets_um[self.rule.name] = self._channel.written_um
+        self._heartbeat = self._heartbeat % HEARTBEAT_MAX + 1
+        outputs = Outputs(True, offsets_um, self._heartbeat, True, False, "compensating", (), None, (), {})
+        await self._poller.write(self._wiring.writes(outputs))
+        if not await self._clock.next_cycle():
+            raise ValueError("the simulation has ended. Start it with --forever.")
+        return arrived
 
     async def _read(self) -> bool:
         """Whether the axis may be written now. Raises ValueError for any fault, even one that a daemon would bridge."""
         rule, raw = self.rule, await self._poller.read()
-        readings = self._wiring.readings(raw, self._poller.unconfirmed)
+        self.readings = readings = self._wiring.readings(raw, self._poller.unconfirmed)
         now_s = self._clock.now().time_s
         dt_s, self._time_s = now_s - self._time_s, now_s
         applied_um = readings.applied_um[rule.name]

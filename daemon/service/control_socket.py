@@ -17,6 +17,10 @@ _LONGEST_PATH = 100  # a socket's address holds about 107 bytes
 _MAX_ANSWER_BYTES = 10_000_000  # many times the status of the largest site
 
 
+class NoDaemonError(OSError):
+    """Nothing listens there, so nothing was sent."""
+
+
 @contextmanager
 def socket_address(state_dir: Path) -> Iterator[str]:
     path = str(state_dir / SOCKET_NAME)
@@ -45,7 +49,8 @@ def ask(where: Path | str, path: str, body: dict[str, Any] | None = None, timeou
         except PermissionError:
             raise OSError(f"{where}: you may not use this daemon's socket. Join its group, or use sudo.") from None
         except OSError as error:
-            raise OSError(f"{where}: no daemon is running ({system_reason(error)}). Start `thermcomp run`.") from None
+            reason = system_reason(error)
+            raise NoDaemonError(f"{where}: no daemon is running ({reason}). Start `thermcomp run`.") from None
         try:
             connection.request("GET" if body is None else "POST", path, None if body is None else json.dumps(body))
             return dict(json.loads(connection.getresponse().read(_MAX_ANSWER_BYTES)))

@@ -11,7 +11,7 @@ from ...recordings.history import History
 from ...recordings.history.tables import unpack
 from ..step.faults import Event
 from ..storage.history_rows import Journal, event_row
-from .status import TREND_POINTS, TREND_STEP_S, Snapshot, StatusBoard, axes_of
+from .status import TREND_POINTS, TREND_STEP_S, Snapshot, StatusBoard
 
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "alarm": logging.ERROR}
 _PUBLISH_S = 0.9  # about once a second, without skipping a 1 s cycle that comes a little early
@@ -44,7 +44,7 @@ class Reporter:
             return
         self._published_s = time.monotonic()
         status = {key: value for key, value in self._board.status().items() if key not in ("events", "probes")}
-        offsets = {"utc_s": snapshot.now.utc_s, "axes": axes_of(snapshot)}
+        offsets = {key: status[key] for key in ("utc_s", "axes", "ready", "ready_reason")}
         for publisher in self._publishers:
             publisher.publish("status", json.dumps(status), retain=True)
             publisher.publish("offsets", json.dumps(offsets))

@@ -13,6 +13,7 @@ from ..devices.clocks import Stamp, overdue_s
 from ..step.compensator import Compensator
 from ..step.cycle import Outputs, State
 from ..step.faults import FAULTS, Conditions, Event
+from ..storage.learned_report import learned_report
 
 STATES = ("starting", "compensating", "degraded", "holding", "shadow")
 TREND_STEP_S = 30.0  # thermal drift is slow
@@ -54,13 +55,20 @@ class StatusBoard:
         self.event_counts: dict[str, int] = {}
         self.trend: deque[str] = deque(maxlen=TREND_POINTS)  # JSON already: a request only has to join it
         self._trend_at_s = -TREND_STEP_S
+        self._learned: tuple[object, dict[str, Any]] = None, {}
 
     def add_event(self, row: EventRow) -> None:
         (self.probes if row.code in ("probe", "probe_rejected") else self.events).append(row)
 
     def add_point(self, utc_s: float, axes_um: Mapping[str, list[float]]) -> None:
         """Error, band and applied offset, by axis."""
-        self.trend.append(json.dumps([round(utc_s, 1), {k: [_number(um, 2) for um in v] for k, v in axes_um.items()}]))
+        self.trend.append(json.dumps([round(utc_s, 1), {k: [rounded(um, 2) for um in v] for k, v in axes_um.items()}]))
+
+    def put_first(self, earlier: "StatusBoard") -> None:
+        """The events and the trend from before this start."""
+        self.events = deque([*earlier.events, *self.events], _EVENTS_KEPT)
+        self.probes = deque([*earlier.probes, *self.probes], _PROBES_KEPT)
+        self.trend = deque([*earlier.trend, *self.trend], TREND_POINTS)
 
     def show(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
@@ -70,12 +78,22 @@ class StatusBoard:
             axes_um = {name: [axis[key] for key in keys] for name, axis in axes_of(snapshot).items()}
             self.add_point(snapshot.now.utc_s, axes_um)
 
+    def learned(self, snapshot: Snapshot) -> dict[str, Any]:
+        """The document of `/learned`. It changes only with the state's revision, and takes a while to make."""
+        compensator, state = snapshot.compensator, snapshot.state
+        key, report = self._learned
+        if key != (now := (compensator, state.revision, state.estimator is None)):
+            report = learned_report(compensator, state)
+            self._learned = now, report
+        return report
+
     def status(self) -> dict[str, Any]:
         snapshot, site = self.snapshot, self.site
         head = {"version": 1, "name": site.name, "cycle_s": site.cycle_s, "simulated": site.clock is not None}
         if snapshot is None:
             empty = {"faults": [], "axes": {}, "inputs": {}, "devices": {}, "events": [], "probes": []}
-            return {**head, "state": "starting", "stalled": False, "healthy": True, **empty}
+            flags = {"ready": False, "ready_reason": "The daemon is starting.", "machine_off": False}
+            return {**head, "state": "starting", "stalled": False, "healthy": True, **flags, **empty}
         state, outputs, compensator = snapshot.state, snapshot.outputs, snapshot.compensator
         conditions = sorted({**state.conditions, **snapshot.conditions}.items(), key=lambda c: _ORDER.index(c[0][0]))
         # Simulated time may be paced to anything, so it cannot be overdue.
@@ -85,9 +103,13 @@ class StatusBoard:
             "state": snapshot.word,
             "mode": outputs.mode,
             "stalled": stalled,
-            "healthy": not stalled and (outputs.valid or not (state.running or state.conditions)),
+            "healthy": not stalled
+            and (outputs.valid or outputs.machine_off or not (state.running or state.conditions)),
             "utc_s": snapshot.now.utc_s,
             "valid": outputs.valid,
+            "ready": outputs.ready and not stalled,
+            "ready_reason": "The daemon's cycle has stopped." if stalled else outputs.ready_reason,
+            "machine_off": outputs.machine_off,
             "heartbeat": outputs.heartbeat,
             "probe_now": outputs.probe_now,
             "cycles": snapshot.cycles,
@@ -101,12 +123,13 @@ class StatusBoard:
                 for name, problem in snapshot.devices.items()
             },
             "candidate": _candidate(snapshot),
+            "learning": _learning(self.learned(snapshot)),
             "probes": [row._asdict() for row in list(self.probes)],
             "events": [row._asdict() for row in list(self.events)],
         }
 
 
-def _number(value: float | None, digits: int = 4) -> float | None:
+def rounded(value: float | None, digits: int = 4) -> float | None:
     return round(value, digits) + 0.0 if value is not None and isfinite(value) else None
 
 
@@ -124,12 +147,15 @@ def axes_of(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
     for index, (rule, channel) in enumerate(zip(rules.channels, snapshot.state.channels, strict=True)):
         axes[rule.name] = {
             "cancels": rule.target,
-            "error_um": _number(errors_um[index]),
-            "band_um": _number(bands_um[index]),
-            "requested_um": _number(outputs.requested_um[index]),
-            "offset_um": _number(channel.written_um if snapshot.state.writing else nan),
-            "applied_um": _number(nan if channel.unread_s > rules.bridge_s else channel.applied_um),
+            "error_um": rounded(errors_um[index]),
+            "band_um": rounded(bands_um[index]),
+            "requested_um": rounded(outputs.requested_um[index]),
+            "offset_um": rounded(channel.written_um if snapshot.state.writing else nan),
+            "applied_um": rounded(nan if channel.unread_s > rules.bridge_s else channel.applied_um),
             "limit_um": rule.limit_um,
+            "state": snapshot.state.axes[index],
+            "at_zero": not channel.unread_s and abs(channel.applied_um) <= rule.tolerance_um and not channel.written_um,
+            "along": link.model.slide_of(link.model.targets[link.targets[index]]),
         }
     return axes
 
@@ -143,13 +169,19 @@ def _inputs(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
         if item.problem:
             health = "bridged" if isfinite(value) else "lost"
         inputs[rule.name] = {
-            "value": _number(value),
+            "value": rounded(value),
             "unit": rule.unit,
-            "age_s": _number(item.age_s if isfinite(item.good) else nan, 2),
+            "age_s": rounded(item.age_s if isfinite(item.good) else nan, 2),
             "health": health,
             "problem": item.problem,
         }
     return inputs
+
+
+def _learning(report: dict[str, Any]) -> dict[str, Any] | None:
+    keys = ("probes", "lessons", "rejected", "influence", "recent_rmse_um")
+    axes = {name: {key: axis[key] for key in keys} for name, axis in report["axes"].items()}
+    return {"frozen": report["frozen"], "axes": axes} if report["learns"] else None
 
 
 def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
@@ -158,8 +190,8 @@ def _candidate(snapshot: Snapshot) -> dict[str, Any] | None:
     axes = {
         axis: {
             "probes": score.probes,
-            "active_rmse_um": _number(sqrt(score.active_um2 / score.probes)),
-            "candidate_rmse_um": _number(sqrt(score.candidate_um2 / score.probes)),
+            "active_rmse_um": rounded(sqrt(score.active_um2 / score.probes)),
+            "candidate_rmse_um": rounded(sqrt(score.candidate_um2 / score.probes)),
         }
         for axis, score in snapshot.state.memory.scores.items()
     }

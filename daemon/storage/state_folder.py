@@ -1,46 +1,49 @@
 """The state folder: one daemon at a time, and a state that survives a power cut at any moment."""
 
 import fcntl
-import json
 import os
 import threading
 import time
-import zlib
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from ...models import Model, load_model
-from ...primitives.files import write_whole
 from ..devices.clocks import Stamp
 from ..step.compensator import Compensator
 from ..step.cycle import State
 from ..step.faults import Event
-from .state_format import FORMAT_VERSION, HandoverError, after_restart, state_from_dict, state_to_dict
+from .state_files import MAX_STATE_BYTES, Machine, NewerStateError, Saved, StateFiles
+from .state_format import HandoverError, after_restart, with_datum_doubt, with_new_reference
 
-MAX_STATE_BYTES = 50_000_000  # many times the state of the largest site
 _BACKUP_EVERY_S = 600.0  # a new datum is backed up at once; old filters catch up like after a restart
-
-
-class NewerStateError(ValueError):
-    """Not damage: the file must be left as it is."""
+_HUNG_S = 10.0  # even a worn memory card has written a file by then
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 class StateFolder:
     """Shadow keeps a state of its own: a datum that was only imagined must never move the machine."""
 
-    def __init__(self, path: Path, *, shadow: bool = False) -> None:
+    def __init__(self, path: Path, *, shadow: bool = False, machine: Machine | None = None) -> None:
         self.path = path
-        self._stem = "shadow" if shadow else "state"
-        self._file = path / f"{self._stem}.json"
-        self._backup = path / f"{self._stem}.backup.json"
-        self._backed_up: tuple[Any, ...] = ()
+        self.saved_revision = 0  # of the last state that is on disk
+        self._files = StateFiles(path, "shadow" if shadow else "state")
+        self._machine = machine or Machine()
+        self._backed_up: tuple[str, int] | None = None
         self._backed_up_at_s = 0.0
         self._lock = -1
         self._wanted = threading.Condition()
-        self._pending: tuple[Compensator, State, Stamp, Future[None]] | None = None
+        self._pending: tuple[Compensator, State, Stamp, Future[str | None]] | None = None
         self._closed = False
-        self.problem: str | None = None  # why the last save failed
+        self._failure: str | None = None
+        self._writing_since_s: float | None = None
+
+    @property
+    def problem(self) -> str | None:
+        """Why the last save failed, or that the one under way hangs."""
+        since_s = self._writing_since_s
+        if since_s is not None and time.monotonic() - since_s > _HUNG_S:
+            return f"{self._files.current}: the disk does not answer"
+        return self._failure
 
     def __enter__(self) -> Self:
         try:
@@ -66,56 +69,72 @@ class StateFolder:
         os.close(self._lock)
 
     def load(self, compensator: Compensator, now: Stamp) -> tuple[State, list[Event]]:
-        """The state to start with. With no state file the backup is ignored: deleting it asks for a fresh start."""
+        """The state to start with. Deleting the state file asks for a new reference; what was learned stays."""
         events: list[Event] = []
-        for file in (self._file, self._backup) if self._file.exists() else ():
+        if self._files.current.exists():
+            state = self._carried_on(compensator, now, events)
+        else:
             try:
-                state, saved = self._read(compensator, file)
-            except FileNotFoundError:
-                continue
-            except HandoverError as error:
-                events.append(
-                    Event("reference_dropped", detail=f"{error} The old state is {self._set_aside(file, 'old')}")
-                )
-                break
+                state = self._afresh(compensator, self._files.read(self._files.backup))
+            except _DAMAGE:
+                state = compensator.start()
+        self.saved_revision = state.revision
+        return state, events
+
+    def read(self, compensator: Compensator, now: Stamp) -> State:
+        """As a start would find it, but with no file touched and no lock needed. Raises ValueError for any doubt."""
+        file = self._files.current
+        if not file.exists():
+            raise ValueError(f"{self.path} holds no state. It is written by `thermcomp run`.")
+        try:
+            saved = self._files.read(file)
+            if differences := self._machine.differences(saved.machine):
+                raise ValueError(f"it is another machine's ({'; '.join(differences)})")
+            return after_restart(compensator, self._files.restore(compensator, saved), now.since_s(saved.when))
+        except (NewerStateError, PermissionError):
+            raise
+        except _DAMAGE as error:
+            raise ValueError(f"{file}: {str(error).rstrip('.')}. Start `thermcomp run` first.") from None
+
+    def saved_when(self) -> Stamp:
+        return self._files.read(self._files.current).when
+
+    def _carried_on(self, compensator: Compensator, now: Stamp, events: list[Event]) -> State:
+        for file in filter(Path.exists, (self._files.current, self._files.backup)):
+            try:
+                saved = self._files.read(file)
+                if differences := self._machine.differences(saved.machine):
+                    code, why = "state_foreign", f"{'; '.join(differences)}."
+                else:
+                    try:
+                        state = self._files.restore(compensator, saved)
+                        return after_restart(compensator, state, now.since_s(saved.when))
+                    except HandoverError as error:
+                        code, why = "reference_dropped", str(error)
             except (NewerStateError, PermissionError):
                 raise
-            except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-                events.append(Event("state_damaged", str(file), f"{error}; {self._set_aside(file, 'damaged')}"))
+            except _DAMAGE as error:
+                events.append(Event("state_damaged", str(file), f"{error}; {_set_aside(file, 'damaged')}"))
             else:
-                return after_restart(compensator, state, now.since_s(saved)), events
-        return compensator.start(), events
+                events.append(Event(code, detail=f"{why} The old state is {_set_aside(file, 'old')}"))
+                return with_datum_doubt(compensator, self._afresh(compensator, saved), "the saved state was not used")
+        return with_datum_doubt(compensator, compensator.start(), "the saved state is damaged")
 
-    def _read(self, compensator: Compensator, file: Path) -> tuple[State, Stamp]:
-        with file.open("rb") as stream:
-            document = json.loads(stream.read(MAX_STATE_BYTES))
-        if document["version"] > FORMAT_VERSION:
-            raise NewerStateError(
-                f"{file}: version {document['version']} is newer than this thermcomp reads ({FORMAT_VERSION}). "
-                "Upgrade, or move the file away to start with a re-zero."
-            )
-        if document["crc32"] != _crc32(document["state"]):
-            raise ValueError("its checksum is wrong")
-        epoch, time_s, utc_s = (document["saved"][name] for name in Stamp._fields)
-        return state_from_dict(compensator, document["state"], self._model), Stamp(epoch, float(time_s), float(utc_s))
+    def _afresh(self, compensator: Compensator, saved: Saved) -> State:
+        """Nothing that could move an axis is kept. Learning is, unless both name and controller are another's."""
+        if len(self._machine._replace(computer="").differences(saved.machine)) < 2:
+            try:
+                # A sensor's scale has no bearing on what its rises have taught.
+                state = self._files.restore(compensator, saved._replace(state={**saved.state, "scalings": {}}))
+                return with_new_reference(compensator, state)
+            except _DAMAGE:
+                pass
+        return compensator.start()
 
-    def _model(self, digest: str) -> Model:
-        return load_model(self.path / f"{self._stem}.model-{digest}.json")
-
-    def _set_aside(self, file: Path, why: str) -> str:
-        # A copy, not a move: a crash now must not look like a state that was deleted on purpose.
-        aside = file.with_name(f"{file.name}.{why}-{time.time_ns()}")
-        try:
-            with file.open("rb") as stream:
-                aside.write_bytes(stream.read(MAX_STATE_BYTES))
-        except OSError as error:
-            return f"not kept ({error.strerror})"
-        return f"kept as {aside.name}"
-
-    def save(self, compensator: Compensator, state: State, now: Stamp) -> Future[None]:
-        """Returns at once. The future is done when this state, or a later one, has been tried."""
+    def save(self, compensator: Compensator, state: State, now: Stamp) -> Future[str | None]:
+        """Returns at once. The future is done when this state, or a later one, has been tried: None, or why not."""
         with self._wanted:
-            done: Future[None] = self._pending[3] if self._pending else Future()
+            done: Future[str | None] = self._pending[3] if self._pending else Future()
             self._pending = compensator, state, now, done
             self._wanted.notify()
         return done
@@ -127,28 +146,27 @@ class StateFolder:
                 if self._closed or self._pending is None:
                     return
                 (compensator, state, now, done), self._pending = self._pending, None
+            self._writing_since_s = began_s = time.monotonic()
+            lasting = compensator.active.digest, state.revision
+            backup = lasting != self._backed_up or began_s - self._backed_up_at_s > _BACKUP_EVERY_S
             try:
-                self._write(compensator, state, now)
-                self.problem = None
-            except OSError as error:
-                self.problem = f"{self._file}: {error.strerror}"
-            done.set_result(None)
-
-    def _write(self, compensator: Compensator, state: State, now: Stamp) -> None:
-        # The state means nothing without its model, and the user's file may be replaced while we are down.
-        model_file = self.path / f"{self._stem}.model-{compensator.active.digest}.json"
-        if not model_file.exists():
-            write_whole(model_file, compensator.active.text, sole_writer=True)
-        saved = state_to_dict(compensator, state)
-        text = json.dumps({"version": FORMAT_VERSION, "saved": now._asdict(), "crc32": _crc32(saved), "state": saved})
-        write_whole(self._file, text, sole_writer=True)
-        lasting = (saved["model"], saved["memory"], [counter.counted for counter in state.counters.values()])
-        if lasting != self._backed_up or time.monotonic() - self._backed_up_at_s > _BACKUP_EVERY_S:
-            write_whole(self._backup, text, sole_writer=True)
-            self._backed_up, self._backed_up_at_s = lasting, time.monotonic()
-            for other in set(self.path.glob(f"{self._stem}.model-*.json")) - {model_file}:
-                other.unlink()
+                self._files.write(compensator, state, now, self._machine, backup=backup)
+            except Exception as error:  # Whatever it is, the cycle has to hear of it.
+                self._failure = f"{self._files.current}: {getattr(error, 'strerror', None) or repr(error)}"
+            else:
+                self.saved_revision, self._failure = state.revision, None
+                if backup:
+                    self._backed_up, self._backed_up_at_s = lasting, began_s
+            self._writing_since_s = None
+            done.set_result(self._failure)
 
 
-def _crc32(saved: Any) -> int:
-    return zlib.crc32(json.dumps(saved).encode())
+def _set_aside(file: Path, why: str) -> str:
+    # A copy, not a move: a crash now must not look like a state that was deleted on purpose.
+    aside = file.with_name(f"{file.name}.{why}-{time.time_ns()}")
+    try:
+        with file.open("rb") as stream:
+            aside.write_bytes(stream.read(MAX_STATE_BYTES))
+    except OSError as error:
+        return f"not kept ({error.strerror})"
+    return f"kept as {aside.name}"

@@ -1,5 +1,6 @@
 """Prometheus metrics, in base units. They are made at each scrape, so what is unknown is absent, never zero."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -20,6 +21,8 @@ _AXIS_METRICS = {
     "error_um": ("predicted_error", "The model's error, tool against workpiece."),
     "band_um": ("band", "Half the width of the prediction's 90 % band."),
 }
+_WEEKS = 13  # a quarter; Prometheus keeps only two weeks by default, and `thermcomp learned` has two years
+_NUMBERS = re.compile(r"(?<![\w.])[-+]?\d+(\.\d+)?")  # in a label, each new number would be a new series
 
 
 def _gauge(name: str, text: str, labels: list[str], samples: Mapping[Any, float | None]) -> Metric:
@@ -28,6 +31,31 @@ def _gauge(name: str, text: str, labels: list[str], samples: Mapping[Any, float 
         if number is not None:
             family.add_metric(values, number)
     return family
+
+
+def _meters(um: float | None) -> float | None:
+    return um and um / 1e6
+
+
+def _learning(report: dict[str, Any]) -> Iterator[Metric]:
+    axes = report["axes"].items()
+    yield _gauge("learning", "1 while probes teach the model.", [], {(): report["learns"] and not report["frozen"]})
+    counts = {(name, kind): axis[kind] for name, axis in axes for kind in ("probes", "lessons", "rejected")}
+    yield _gauge("learned_probes", "Probes told, learned from and rejected.", ["axis", "kind"], counts)
+    shares = {(name,): axis["influence"] for name, axis in axes}
+    yield _gauge("learned_influence_ratio", "The share of the learned model that is applied.", ["axis"], shares)
+    last = {(name,): _meters(axis["recent"][-1]["surprise_um"]) for name, axis in axes if axis["recent"]}
+    yield _gauge("probe_miss_meters", "The last probe, less its prediction before it was told.", ["axis"], last)
+    recent = {(name,): _meters(axis["recent_rmse_um"]) for name, axis in axes}
+    yield _gauge("probe_miss_rms_meters", "The RMS of the recent misses.", ["axis"], recent)
+    weekly = {
+        (name, str(back), by): _meters(week[key])
+        for name, axis in axes
+        for back, week in enumerate(reversed(axis["weeks"][-_WEEKS:]))
+        for by, key in (("model", "rmse_um"), ("last_probe", "plain_bias_rmse_um"))
+    }
+    text = "The RMS of a week's misses; week 0 is the latest that had a probe."
+    yield _gauge("probe_miss_weekly_rms_meters", text, ["axis", "weeks_back", "predicted_by"], weekly)
 
 
 class _StatusCollector(Collector):
@@ -43,9 +71,13 @@ class _StatusCollector(Collector):
         names = (status["name"], status["model"])
         yield _gauge("info", "The machine's name and its model's digest.", ["machine", "model"], {names: 1})
         yield _gauge("valid", "The valid flag.", [], {(): status["valid"]})
+        yield _gauge("ready", "The ready flag: 1 while it is safe to cut.", [], {(): status["ready"]})
+        reasons = {} if status["ready"] else {(_NUMBERS.sub("#", status["ready_reason"]),): 1}
+        yield _gauge("not_ready", "Present while the ready flag is 0.", ["reason"], reasons)
+        yield _gauge("machine_off", "1 while the machine is switched off in order.", [], {(): status["machine_off"]})
         yield _gauge("probe_wanted", "1 while a probe is asked for.", [], {(): status["probe_now"]})
         for key, (name, text) in _AXIS_METRICS.items():
-            meters = {(axis,): row[key] and row[key] / 1e6 for axis, row in status["axes"].items()}
+            meters = {(axis,): _meters(row[key]) for axis, row in status["axes"].items()}
             yield _gauge(f"{name}_meters", text, ["axis"], meters)
 
         inputs = status["inputs"].items()
@@ -61,6 +93,8 @@ class _StatusCollector(Collector):
         yield _gauge("device_up", "1 while the device answers.", ["device"], devices)
         faults = {(fault["code"], fault["subject"], fault["level"]): 1 for fault in status["faults"]}
         yield _gauge("fault", "Present while the fault lasts.", ["code", "subject", "level"], faults)
+
+        yield from _learning(self._board.learned(snapshot))
 
         events = CounterMetricFamily("thermcomp_events", "Faults raised and other events.", labels=["code"])
         for code in TABLE:

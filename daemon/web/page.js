@@ -1,6 +1,8 @@
 // Shows /status. All that the daemon sends goes in as text, never as markup.
 
 import { drawChart } from "./chart.js";
+import { drawGrowth } from "./growth.js";
+import { drawMisses, summary } from "./learned.js";
 
 const POLL_MS = 1000, TIMEOUT_MS = 3000, TREND_EVERY_S = 30;
 const UNITS = { degC: "°C", um: "µm" };
@@ -9,10 +11,11 @@ const ALL_IS_WELL = {
   compensating: "The offsets follow the model.",
   shadow: "Computing only. Nothing is written to the machine.",
 };
+const SWITCHED_OFF = "The machine was switched off. Compensation goes on by itself when it is back.";
 
 const byId = (id) => document.getElementById(id);
 const cards = new Map();
-let trend = [], trendAtS = -Infinity, heardAt = null;
+let trend = [], trendAtS = -Infinity, heardAt = null, shownLearning = null;
 
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -45,11 +48,45 @@ function showState(status) {
   if (levels.includes("alarm")) className = "alarmed";
   else if (levels.includes("warning") && className === "compensating") className = "warned";
   const word = status.state[0].toUpperCase() + status.state.slice(1);
-  if (first) showBanner(className, word, first.cause, `${first.reaction} ${first.remedy}`);
+  if (status.machine_off && className !== "alarmed") showBanner("off", "Machine off", "", SWITCHED_OFF);
+  else if (first) showBanner(className, word, first.cause, `${first.reaction} ${first.remedy}`);
   else showBanner(className, word, "", ALL_IS_WELL[status.state] ?? "");
   const rows = others.slice(0, 4).map((fault) => element("li", fault.level, `${fault.cause} ${fault.remedy}`));
   if (others.length > 4) rows.push(element("li", "", `And ${others.length - 4} more.`));
   byId("faults").replaceChildren(...rows);
+}
+
+function showReady(status) {
+  const text = status.ready ? "Ready to cut" : `Not ready to cut. ${status.ready_reason}`;
+  byId("ready").className = status.ready ? "yes" : "no";
+  if (byId("ready").textContent !== text) byId("ready").textContent = text;
+}
+
+// One card for each axis, from the template of that name.
+function showCards(id, axes, title, fill) {
+  const shown = Object.entries(axes).map(([name, axis]) => {
+    const card = byId(`${id}-card`).content.firstElementChild.cloneNode(true);
+    card.querySelector("h2").textContent = `Axis ${name}: ${title}`;
+    fill(card, axis);
+    return card;
+  });
+  byId(id).replaceChildren(...shown);
+}
+
+async function showGrowth(status) {
+  const axes = Object.values(status.axes).some((axis) => axis.along) ? await get("growth") : {};
+  showCards("growth", axes, "growth along the travel", (card, axis) => drawGrowth(card.querySelector("svg"), axis));
+}
+
+async function showLearned(status) {
+  const learning = JSON.stringify(status.learning);
+  if (learning === shownLearning) return;
+  const { axes, frozen } = status.learning ? await get("learned") : { axes: {} };
+  showCards("learned", axes, "probes against their predictions", (card, axis) => {
+    card.querySelector("[data-field=summary]").textContent = summary(axis, frozen);
+    drawMisses(card.querySelector("svg"), axis);
+  });
+  shownLearning = learning;
 }
 
 function showAxes(status) {
@@ -117,6 +154,7 @@ async function refresh() {
     heardAt = new Date();
     document.body.className = "";
     showState(status);
+    showReady(status);
     showAxes(status);
     showInputs(status.inputs);
     showCandidate(status.candidate);
@@ -125,6 +163,7 @@ async function refresh() {
     byId("footer").textContent = status.model
       ? `Model ${status.model} · valid flag ${status.valid ? "set" : "cleared"} · ${status.cycles} cycles, ${status.late_cycles} late`
       : "";
+    await Promise.all([showGrowth(status), showLearned(status)]);
     if (status.stalled) showLost("Stalled", "The daemon answers, but its cycle has stopped.");
   } catch {
     showLost("No connection", heardAt ? `The daemon was last heard at ${heardAt.toLocaleTimeString()}.` : "The daemon does not answer.");

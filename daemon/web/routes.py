@@ -3,49 +3,38 @@
 import asyncio
 import hmac
 import ipaddress
-import json
 from asyncio import AbstractEventLoop
 from collections.abc import Coroutine
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Any, Protocol
 
 from aiohttp import web
-from pydantic import Field, ValidationError
 
-from ...config.signals import Number, Table
-from ...primitives.validation import explain
+from ...models import model_to_json
+from ..service.growth import growth_of
 from ..service.status import StatusBoard
 from ..step.cycle import Command
 from ..step.faults import Event
+from ..storage.learned_report import learned_model
+from .commands import KINDS, command_from
 from .metrics import CONTENT_TYPE, metrics_text
 
 MAX_BODY_BYTES = 4096  # a probe of 32 axes fits
-_MAX_ERROR_UM = 1e6  # a metre: no probe reads that
-_MAX_ID_LENGTH = 100  # recent ids are kept in the state
 _PAGES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/chart.js": ("chart.js", "text/javascript"),
+    **{path: (path[1:], "text/javascript") for path in ("/page.js", "/chart.js", "/growth.js", "/learned.js")},
 }
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
-# The events that answer each command; the cycle that obeys it may have others.
-_ANSWERS = {"probe": ("probe", "probe_rejected", "command"), "rezero": ("rezero", "command")}
 
 
 class Commands(Protocol):
     async def obey(self, command: Command) -> list[Event]: ...
     async def reload(self, source: str) -> Event: ...
-
-
-class _Body(Table):
-    errors_um: dict[str, Annotated[Number, Field(ge=-_MAX_ERROR_UM, le=_MAX_ERROR_UM)]] = Field(default_factory=dict)
-    axes: tuple[str, ...] = ()
-    id: str = Field("", max_length=_MAX_ID_LENGTH)
 
 
 def _json(document: Any, status: int = 200) -> web.Response:
@@ -95,31 +84,40 @@ class Routes:
         if path == "/trend":
             text = f"[{','.join(list(self._board.trend))}]"
             return web.Response(text=text, content_type="application/json", headers=_HEADERS)
+        if path in ("/growth", "/learned", "/learned/model"):
+            return self._read_model(path)
         if path in _PAGES:
             name, content_type = _PAGES[path]
             body = Path(__file__).with_name(name).read_bytes()
             return web.Response(body=body, content_type=content_type, charset="utf-8", headers=_HEADERS)
-        return _refusal(404, "there are /, /status, /trend, /healthz and /metrics.")
+        return _refusal(404, "there are /, /status, /trend, /growth, /learned, /learned/model, /healthz and /metrics.")
+
+    def _read_model(self, path: str) -> web.Response:
+        if (snapshot := self._board.snapshot) is None:
+            return _refusal(503, "the daemon is starting. Try again after its first cycle.")
+        if path == "/growth":
+            return _json(growth_of(snapshot))
+        if path == "/learned":
+            return _json(self._board.learned(snapshot))
+        try:
+            text = model_to_json(learned_model(snapshot.compensator, snapshot.state))
+        except ValueError as error:
+            return _refusal(409, str(error))
+        return web.Response(text=text, content_type="application/json", headers=_HEADERS)
 
     async def _command(self, request: web.BaseRequest, source: str) -> web.Response:
         kind = request.path.removeprefix("/control/")
-        if kind not in ("probe", "rezero", "pause", "resume", "clear", "reload"):
-            return _refusal(404, "there are /control/probe, rezero, pause, resume, clear and reload.")
+        if kind not in KINDS:
+            return _refusal(404, f"there are /control/{', '.join(KINDS)}.")
         if (request.content_length or 0) > MAX_BODY_BYTES or "Transfer-Encoding" in request.headers:
             return _refusal(413, f"send at most {MAX_BODY_BYTES} bytes, with their Content-Length.")
         try:
-            body = _Body.model_validate(json.loads(await request.read() or "{}"))
-            if (kind == "probe") != bool(body.errors_um) or (body.axes and kind != "rezero"):
-                raise ValueError('a probe takes {"errors_um": {"z": 1.5}}, a re-zero may take {"axes": ["z"]}.')
+            command = command_from(kind, await request.read(), source)
             if kind == "reload":
                 events = [await self._on_cycle_loop(self._commands.reload(source))]
             else:
-                command = Command(kind, body.errors_um or dict.fromkeys(body.axes, 0.0), source, body.id)
                 events = await self._on_cycle_loop(self._commands.obey(command))
-                events = [event for event in events if event.code in _ANSWERS.get(kind, ("command",))]
-        except ValidationError as error:
-            return _refusal(400, " ".join(explain(error, _Body)))
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             return _refusal(400, str(error))
         ok = all(event.level == "info" for event in events)
         return _json({"ok": ok, "messages": [event.message for event in events]}, 200 if ok else 422)

@@ -8,15 +8,20 @@ import re
 import signal
 import time
 
+from prometheus_client.parser import text_string_to_metric_families
+from thermcomp.cli.main import build_app
 from thermcomp.config import load_setup, reload_models
 from thermcomp.daemon.service.loop import Service
+from thermcomp.models import new_model, save_model
+from typer.testing import CliRunner
 
 from tests.adapters.peers.mbap import ScriptedServer
 from tests.outside import THERMCOMP, thermcomp
 
-from .sites import write_site
+from .sites import linear_model, write_site
 
-SENSOR, OFFSET, HEARTBEAT, VALID = 0, 100, 110, 111
+SENSOR, OFFSET, HEARTBEAT, VALID, READY = 0, 100, 110, 111, 112
+WITH_READY = {"ready": {"device": "plc", "address": f"holding:{READY}"}}
 QUICK = {"cycle_s": 0.02, "axes.z.max_rate_um_per_s": 50, "devices.plc.timeout_s": 2, "holding.bridge_s": 0.3}
 
 
@@ -104,6 +109,10 @@ class Shop:
     async def status(self):
         return json.loads((await self.http("/status"))[1])
 
+    async def metrics(self):
+        families = text_string_to_metric_families((await self.http("/metrics"))[1])
+        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
     async def until_status(self, condition):
         async def holds():
             status = await self.status()
@@ -127,6 +136,21 @@ class Shop:
 
     async def command(self, *arguments, **options):
         return await asyncio.to_thread(thermcomp, *arguments, **options)
+
+    async def say(self, name, *arguments):
+        """As `command` on this site, but inside the test's own process. Gives what it prints, or raises its error."""
+        done = await asyncio.to_thread(
+            CliRunner().invoke, build_app(name), [name, str(self.site), *map(str, arguments)]
+        )
+        if done.exception and not isinstance(done.exception, SystemExit):
+            raise done.exception
+        return done.stdout
+
+    def learn(self, changes=None):
+        """Configures it with a model that learns."""
+        self.configure(changes)
+        model = linear_model()
+        save_model(new_model(model.inputs, model.targets, model), self.folder / "model.json")
 
     def largest_step_um(self):
         return max(abs(b - a) for a, b in zip(self.offsets_um, self.offsets_um[1:], strict=False))

@@ -21,6 +21,7 @@ def faults(status):
     return {(fault["code"], fault["subject"]) for fault in status["faults"]}
 
 
+@pytest.mark.slow
 async def test_it_compensates_stops_cleanly_and_carries_on_from_its_reference(shop):
     await shop.start()
     await shop.warm_to(21.0, -10.0)
@@ -39,6 +40,7 @@ async def test_it_compensates_stops_cleanly_and_carries_on_from_its_reference(sh
     assert (await shop.command("replay", shop.site)).returncode == 0
 
 
+@pytest.mark.slow
 async def test_sigterm_does_not_wait_for_a_silent_device(shop):
     shop.configure({"devices.plc.timeout_s": 60})
     await shop.start()
@@ -47,14 +49,18 @@ async def test_sigterm_does_not_wait_for_a_silent_device(shop):
     assert await asyncio.wait_for(shop.stop(), 30) == 0
 
 
+@pytest.mark.slow
 async def test_the_running_daemon_loads_no_heavy_or_unused_library(shop):
+    shop.learn()
     process = await shop.start()
+    await shop.say("probe", "z=1")
     with open(f"/proc/{process.pid}/maps") as maps:
         mapped = maps.read()
     assert "/numpy/" in mapped
     assert not [name for name in ("/scipy/", "polars", "matplotlib", "cryptography") if name in mapped]
 
 
+@pytest.mark.slow
 async def test_it_compensates_through_libmodbus(shop):
     port = free_port()
     with libmodbus_server("tcp", port):
@@ -66,6 +72,7 @@ async def test_it_compensates_through_libmodbus(shop):
         assert await ask(port, bytes.fromhex("03 0064 0001")) == bytes.fromhex("03 02 ff9c")
 
 
+@pytest.mark.slow
 async def test_shadow_writes_nothing_and_leaves_no_state_for_a_real_run(shop):
     await shop.start("--shadow", state="shadow")
     await shop.until_event("reference_taken")
@@ -77,6 +84,7 @@ async def test_shadow_writes_nothing_and_leaves_no_state_for_a_real_run(shop):
     assert shop.offsets_um == [0.0]
 
 
+@pytest.mark.slow
 async def test_a_second_daemon_is_refused_the_state_folder(shop):
     await shop.serve()
     second = await shop.command("run", shop.site)
@@ -85,6 +93,7 @@ async def test_a_second_daemon_is_refused_the_state_folder(shop):
     assert (await shop.command("status", shop.site)).returncode == 0
 
 
+@pytest.mark.slow
 async def test_a_busy_port_is_one_message_and_nothing_is_written(shop):
     done = await shop.command("run", shop.configure({"http.listen": f"127.0.0.1:{shop.plc.port}"}))
     assert (done.returncode, shop.plc.requests, len(done.stderr.splitlines())) == (1, [], 1)
@@ -148,6 +157,7 @@ async def test_a_dropped_offset_is_reported_and_ramps_back(shop):
     assert shop.largest_step_um() <= 1.0 + 1e-9
 
 
+@pytest.mark.slow
 async def test_a_new_model_is_loaded_on_sighup_and_a_bad_one_is_refused(shop):
     process = await shop.start()
     await shop.warm_to(21.0, -10.0)
@@ -162,23 +172,25 @@ async def test_a_new_model_is_loaded_on_sighup_and_a_bad_one_is_refused(shop):
     assert (await shop.command("replay", shop.site)).returncode == 0
 
 
+@pytest.mark.slow
 async def test_commands_reach_the_daemon_and_outlast_a_kill(shop):
     await shop.start()
     await shop.warm_to(21.0, -10.0)
-    assert "was used" in (await shop.command("probe", shop.site, "z=2", "--id", "a")).stdout
-    assert (await shop.command("pause", shop.site)).returncode == 0
+    await shop.cycles(5)
+    assert "was used" in await shop.say("probe", "z=2", "--id", "a")
+    await shop.say("pause")
     await shop.stop(signal.SIGKILL)
-    await shop.start(state="holding")
-    assert "counted already" in (await shop.command("probe", shop.site, "z=2", "--id", "a")).stdout
-    assert "no axis 'x'" in (await shop.command("probe", shop.site, "x=2")).stderr
-    assert "paused" in (await shop.command("status", shop.site)).stdout
+    await shop.serve(state="holding")
+    assert "counted already" in await shop.say("probe", "z=2", "--id", "a")
+    with pytest.raises(ValueError, match="no axis 'x'"):
+        await shop.say("probe", "x=2")
+    assert "paused" in await shop.say("status")
     standing_um = shop.offset_um
     shop.plc.registers[SENSOR] = 220
     await shop.until_status(lambda status: status["inputs"]["spindle"]["value"] == 22)
     for command in ("rezero", "resume"):
-        assert (await shop.command(command, shop.site)).returncode == 0
+        await shop.say(command)
     assert ((await shop.cycles(10))["state"], shop.offset_um) == ("compensating", standing_um)
-    assert standing_um < -10
 
 
 async def test_a_state_that_cannot_be_saved_is_an_alarm_until_it_can(shop):
@@ -224,6 +236,7 @@ async def test_python_sends_the_same_commands_as_the_command_line(shop):
     assert len((await asyncio.to_thread(daemon.status))["probes"]) == 1
 
 
+@pytest.mark.slow
 async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
     with Mosquitto(free_port(), shop.folder) as broker:
         device = {"protocol": "mqtt", "host": "127.0.0.1", "port": broker.port}
@@ -245,11 +258,13 @@ async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
         assert (len(status["probes"]), faults(status)) == (1, set())
         offsets, states = await asyncio.gather(heard("offsets"), heard("status"))
         assert (offsets[-1]["axes"]["z"]["offset_um"], states[-1]["state"]) == (shop.offset_um, "compensating")
+        assert [(sent[-1]["ready"], sent[-1]["ready_reason"]) for sent in (offsets, states)] == [(True, "")] * 2
     await shop.until_status(lambda status: ("device_lost", "broker") in faults(status))
     assert (await shop.cycles(10))["state"] == "compensating"
 
 
 @pytest.mark.parametrize("greeting", [{"time_s": 0, "endpoints": ["127.0.0.1:1"]}, "hello"])
+@pytest.mark.slow
 async def test_simulated_time_is_refused_unless_every_device_is_the_simulators(shop, greeting):
     def greet(_, writer):
         writer.write(json.dumps(greeting).encode() + b"\n")

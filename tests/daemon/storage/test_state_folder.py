@@ -69,7 +69,7 @@ def test_deleting_the_state_file_starts_afresh(saved):
 
 
 def test_a_state_from_a_newer_version_is_refused_and_left_alone(saved):
-    saved.write_text(newer := json.dumps({"version": 2}))
+    saved.write_text(newer := json.dumps({"version": 99}))
     with pytest.raises(ValueError, match="newer"):
         load(saved)
     assert saved.read_text() == newer

@@ -3,7 +3,6 @@ import json
 import stat
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from thermcomp.daemon.web.server import MAX_CONNECTIONS
 
 from tests.daemon.shop import SENSOR, until
@@ -12,25 +11,20 @@ TOKEN = "a-long-and-secret-token"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
 
-async def samples(shop):
-    families = text_string_to_metric_families((await shop.http("/metrics"))[1])
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
-
-
 async def test_status_health_and_metrics_follow_the_machine(shop):
     name = 'mill "3"\\\n<b>'
     shop.configure({"holding.limit_s": 0.1, "name": name})
     await shop.serve()
     await shop.warm_to(21.0, -10.0)
     status = await shop.cycles(2)
-    metrics = await samples(shop)
+    metrics = await shop.metrics()
     assert metrics["thermcomp_offset_meters", "z"] == pytest.approx(-10e-6)
     assert metrics["thermcomp_info", name, status["model"]] == 1
     assert (await shop.http("/healthz"))[0] == 200
 
     shop.plc.registers[SENSOR] = 32767
     await shop.until_status(lambda status: status["valid"] is False)
-    metrics = await samples(shop)
+    metrics = await shop.metrics()
     assert metrics["thermcomp_state", "holding"] == 1
     assert ("thermcomp_temperature_celsius", "spindle") not in metrics
     assert (await shop.http("/healthz"))[0] == 503
@@ -64,6 +58,7 @@ async def test_commands_over_http_are_off_without_a_token(shop):
     assert not (shop.folder / "state/control.sock").stat().st_mode & stat.S_IRWXO
 
 
+@pytest.mark.slow
 async def test_a_command_needs_the_token_cannot_come_from_a_page_and_is_recorded(shop):
     (shop.folder / "token").write_text(f"{TOKEN}\n")
     shop.configure({"http.token_file": "token"})
@@ -80,6 +75,9 @@ async def test_a_command_needs_the_token_cannot_come_from_a_page_and_is_recorded
         ("POST", "/control/probe", '{"errors_um": {"z": NaN}}', BEARER, 400),
         ("POST", "/control/probe", "{}", BEARER, 400),
         ("POST", "/control/rezero", '{"axis": "z"}', BEARER, 400),
+        ("POST", "/control/reference", "{}", BEARER, 400),
+        ("POST", "/control/undo", '{"count": 0}', BEARER, 400),
+        ("POST", "/control/forget", '{"count": 2}', BEARER, 400),
         ("GET", "/" + "a" * 5000, None, {}, 400),
     ]:
         assert (await shop.http(path, method, body, headers))[0] == refusal, (path, body, headers)
