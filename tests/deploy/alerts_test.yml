@@ -170,3 +170,31 @@ tests:
           - exp_labels: { severity: warning, job: thermcomp, instance: mill }
             exp_annotations:
               summary: "mill: the daemon keeps restarting. Read its log."
+
+  - name: a machine that stays not ready is reported, and a ramp is not
+    interval: 1m
+    input_series:
+      - { series: 'thermcomp_ready{job="thermcomp", instance="mill"}', values: 1 0x12 }
+      - { series: 'thermcomp_ready{job="thermcomp", instance="lathe"}', values: 1 0 0 0 1x9 }
+    alert_rule_test:
+      - alertname: ThermcompNotReady
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: thermcomp, instance: mill }
+            exp_annotations:
+              summary: "mill: it is not ready to cut. Its status page has the reason."
+
+  - name: a machine that was switched off in order raises nothing, with its computer on or off
+    interval: 1m
+    input_series:
+      - { series: 'thermcomp_machine_off{job="thermcomp", instance="lathe"}', values: 1x40 stale }
+      - { series: 'up{job="thermcomp", instance="lathe"}', values: 1x40 0x600 }
+      - { series: 'thermcomp_ready{job="thermcomp", instance="lathe"}', values: 0x40 stale }
+      - { series: 'thermcomp_probe_wanted{job="thermcomp", instance="lathe"}', values: 1x40 stale }
+      - { series: 'thermcomp_state{job="thermcomp", instance="lathe", state="holding"}', values: 1x40 stale }
+      - { series: 'thermcomp_device_up{job="thermcomp", instance="lathe", device="plc"}', values: 0x20 1x19 stale }
+      - { series: 'thermcomp_input_healthy{job="thermcomp", instance="lathe", input="bed"}', values: 0x40 stale }
+    promql_expr_test:
+      - { expr: ALERTS, eval_time: 19m, exp_samples: [] }
+      - { expr: ALERTS, eval_time: 39m, exp_samples: [] }
+      - { expr: ALERTS, eval_time: 10h, exp_samples: [] }

@@ -11,11 +11,14 @@ from types import SimpleNamespace
 
 import pytest
 import yaml
+from thermcomp.daemon.service.client import DaemonClient
 
 from tests.adapters.peers.mosquitto import Mosquitto
 from tests.daemon.sites import toml
 from tests.deploy.compose import SERVICES, mounted_yaml, site
 from tests.outside import ROOT, THERMCOMP, free_port, program
+
+pytestmark = pytest.mark.slow
 
 ALERTS = ROOT / "deploy/prometheus/alerts.yml"
 DASHBOARD = json.loads((ROOT / "deploy/grafana/shop.json").read_text())
@@ -79,11 +82,13 @@ def shop(tmp_path_factory):
             return json.loads(get(prometheus_port, "/api/v1/query", query=expression))["data"]["result"]
 
         eventually(lambda: query('thermcomp_state{instance="mill", state="compensating"} == 1'), "compensation")
+        DaemonClient(folder / "mill.toml").probe({"z": 0.5})
         yield SimpleNamespace(ports=ports, query=query, broker=broker)
 
 
 def test_prometheus_answers_every_query_of_the_dashboard(shop):
     expected = {"State": [{"mill", "shadow", "unplugged"}, {"off"}], "Faults": [{"unplugged"}]}
+    expected |= {"Not ready": [{"unplugged"}], "Probe misses": [{"mill"}], "Probe misses by week": [{"mill"}]}
     for panel in DASHBOARD["panels"]:
         machines = expected.get(panel["title"], [{"mill", "shadow"}] * len(panel["targets"]))
         for target, wanted in zip(panel["targets"], machines, strict=True):
