@@ -141,6 +141,47 @@ def test_writes_that_were_refused_for_a_while_earn_no_jump_even_without_an_enabl
     shop.assert_no_jump()
 
 
+def test_a_program_waits_until_the_offset_has_caught_up_and_never_trusts_a_dead_daemon(shop):
+    machine = shop.machine
+    shop.start_daemon()
+    shop.warm_to(28)
+    shop.motor_reaches(-80)
+    machine.do("off")
+    shop.wait(lambda: not machine.do("get", "motion.digital-in-03"), "ready falls")
+    machine.do("on")
+    machine.do("mdi", "M66 P3 L3 Q25")
+    assert 1000 * machine.do("get", "axis.z.eoffset") == pytest.approx(-80, abs=2)
+    shop.stop_daemon(subprocess.Popen.kill)
+    assert (machine.do("get", "thermcomp-ready.in0"), machine.do("get", "motion.digital-in-03")) == (True, False)
+
+
+def test_the_probing_macro_takes_out_an_error_that_the_model_does_not_know(shop):
+    def probe(teach=0):
+        shop.machine.do("mdi", f"o<thermcomp_probe> call [2] [-1] [60] [{teach}]")
+        return shop.machine.do("get", "motion.analog-out-11")
+
+    def grow_to(um):  # the tool is that much higher, so the motor has to go further to the surface
+        shop.machine.do("set", "touch.in1", str(-0.2 - um / 1000))
+
+    shop.site += (ROOT / "deploy/linuxcnc/probe.toml").read_text()
+    shop.start_daemon()
+    shop.machine.do("messages")
+    probe()
+    assert "TEACH" in str(shop.machine.do("messages"))
+    grow_to(0)
+    probe(teach=1)
+    shop.wait(lambda: "rezero" in [event["code"] for event in shop.status()["events"]], "the re-zero counts")
+
+    shop.warm_to(22)
+    shop.motor_reaches(-20)
+    grow_to(20 + 8)
+    for line in ("G10 L2 P1 Z5", "G43.1 Z7", "G20 G91"):
+        shop.machine.do("mdi", line)
+    assert probe() == pytest.approx(8, abs=1.1)  # a servo period is 1 um at this feed
+    shop.wait(lambda: shop.machine.motor_um() == pytest.approx(-28, abs=2), "the offset takes it out")
+    assert [event["code"] for event in shop.status()["probes"]] == ["probe"]
+
+
 def test_the_check_for_jumps_sees_one(shop):
     shop.machine.do("set", "watchdog.timeout-0", "60")
     shop.machine.do("set", "thermcomp-beat.in0", "1")

@@ -1,4 +1,4 @@
-"""A real LinuxCNC with three ideal axes and the shipped HAL file.
+"""A real LinuxCNC with three ideal axes and the shipped HAL files and macro.
 
 Its launcher kills processes by name and uses fixed IPC keys and a fixed lock file, so it gets pid, IPC,
 network and mount namespaces of its own, in which its folder is /tmp. Only it and the bridge run in there.
@@ -26,10 +26,10 @@ INI = {
     "EMC": {"VERSION": "1.1", "MACHINE": "mill", "NML_FILE": "/tmp/mill.nml"},
     "DISPLAY": {"DISPLAY": "/tmp/panel"},
     "TASK": {"TASK": "milltask", "CYCLE_TIME": 0.01},
-    "RS274NGC": {"PARAMETER_FILE": "mill.var"},
+    "RS274NGC": {"PARAMETER_FILE": "mill.var", "SUBROUTINE_PATH": "/tmp"},
     "EMCMOT": {"EMCMOT": "motmod", "SERVO_PERIOD": 1_000_000, "COMM_TIMEOUT": 10},
     "EMCIO": {"EMCIO": "io", "CYCLE_TIME": 0.05, "TOOL_TABLE": "mill.tbl"},
-    "HAL": {"HALFILE": "mill.hal\nHALFILE = thermcomp.hal"},
+    "HAL": {"HALFILE": "mill.hal\nHALFILE = thermcomp.hal\nHALFILE = thermcomp-probe.hal"},
     "TRAJ": {"COORDINATES": "XYZ", "LINEAR_UNITS": "mm", "ANGULAR_UNITS": "degree", "MAX_LINEAR_VELOCITY": 100},
     "KINS": {"KINEMATICS": "trivkins coordinates=XYZ", "JOINTS": 3},
     **{f"AXIS_{axis}": {**TRAVEL, "OFFSET_AV_RATIO": 0.1} for axis in "XYZ"},
@@ -37,13 +37,18 @@ INI = {
 }
 HAL = [
     "loadrt [KINS]KINEMATICS",
-    "loadrt [EMCMOT]EMCMOT servo_period_nsec=[EMCMOT]SERVO_PERIOD num_joints=3",
+    "loadrt [EMCMOT]EMCMOT servo_period_nsec=[EMCMOT]SERVO_PERIOD num_joints=3 num_aio=16",
     "addf motion-command-handler servo-thread",
     "addf motion-controller servo-thread",
     *(f"net motor-{n} joint.{n}.motor-pos-cmd => joint.{n}.motor-pos-fb" for n in range(3)),
     "net estop-chain iocontrol.0.user-enable-out => iocontrol.0.emc-enable-in",
     "setp axis.x.eoffset-scale 0.00001",  # X has no watchdog, for tests that send no heartbeat
     "setp axis.x.eoffset-enable 1",
+    "loadrt comp names=touch",  # the probe touches where the Z motor is below touch.in1
+    "addf touch servo-thread",
+    "net motor-2 => touch.in0",
+    "setp touch.in1 -1000",
+    "net touching touch.out => motion.probe-input",
 ]
 
 
@@ -53,7 +58,8 @@ def _write_configuration(folder):
     (folder / "mill.hal").write_text("\n".join(HAL) + "\n")
     (folder / "mill.tbl").touch()
     (folder / "mill.nml").write_text(Path("/usr/share/linuxcnc/linuxcnc.nml").read_text().replace("TCP=5005", ""))
-    shutil.copy(ROOT / "deploy/linuxcnc/thermcomp.hal", folder)
+    for shipped in (ROOT / "deploy/linuxcnc").iterdir():
+        shutil.copy(shipped, folder)
     shutil.copy(BRIDGE, folder)
     shutil.copy(Path(__file__).with_name("linuxcnc_panel.py"), folder / "panel")
     (folder / "panel").chmod(0o755)
