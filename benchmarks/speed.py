@@ -1,6 +1,6 @@
 """The daemon's speed and memory, each beside its baseline in the same run. Use an otherwise idle machine.
 
-python benchmarks/speed.py [cycle step timing flood memory growth fleet]
+python benchmarks/speed.py [cycle step start timing flood memory growth fleet]
 """
 
 import asyncio
@@ -16,7 +16,23 @@ from itertools import pairwise
 from pathlib import Path
 
 from pymodbus.client import AsyncModbusTcpClient
-from speed_rig import OUTPUTS_AT, Machine, compensating, daemon, machine, process, processor_s, resident_mb
+from speed_rig import (
+    COUNTERS,
+    LIBRARIES,
+    OUTPUTS,
+    OUTPUTS_AT,
+    Machine,
+    compensating,
+    compile_package,
+    daemon,
+    machine,
+    process,
+    processor_s,
+    resident_mb,
+    taught,
+    teach,
+)
+from speed_start import start
 from speed_step import step
 from thermcomp.config import load_setup
 from thermcomp.daemon.service.loop import Service
@@ -26,7 +42,6 @@ from tests.browser import chromium
 from tests.outside import program
 
 FAST_S = 0.01
-LIBRARIES = "aiohttp.web, asyncio, numpy, prometheus_client, pymodbus, sqlite3, tomllib, typer"
 # A process that does nothing but keep the same grid, by the daemon's own definition of late.
 BARE_TIMER = """
 import asyncio, sys
@@ -60,7 +75,7 @@ async def _daemon_cycles_s(on: Machine, cycles: int) -> list[float]:
 
     def note(snapshot: Snapshot) -> None:
         show(snapshot)
-        if snapshot.outputs.mode == "compensating":
+        if snapshot.outputs.ready:
             totals_s.append(snapshot.busy_s)
         if len(totals_s) == cycles:
             running.cancel()
@@ -68,17 +83,18 @@ async def _daemon_cycles_s(on: Machine, cycles: int) -> list[float]:
     service.board.show = note
     running = asyncio.create_task(service.run())
     await asyncio.wait([running], timeout=60)
+    assert len(totals_s) == cycles, service.board.status()["ready_reason"]
     return [after - before for before, after in pairwise(totals_s)]
 
 
 async def _bare_cycles_s(on: Machine, cycles: int) -> list[float]:
     times_s = []
     async with AsyncModbusTcpClient("127.0.0.1", port=on.port) as client:
-        for cycle in range(cycles):
+        for _ in range(cycles):
             began_s = time.monotonic()
-            await client.read_holding_registers(0, count=16)
-            await client.read_holding_registers(OUTPUTS_AT, count=3)
-            await client.write_registers(OUTPUTS_AT, [0, 0, 0, 1, cycle])
+            await client.read_holding_registers(0, count=on.inputs + COUNTERS)
+            outputs = (await client.read_holding_registers(OUTPUTS_AT, count=OUTPUTS)).registers
+            await client.write_registers(OUTPUTS_AT, outputs)
             times_s.append(time.monotonic() - began_s)
             await asyncio.sleep(FAST_S)
     return times_s
@@ -88,6 +104,8 @@ def cycle() -> str:
     """First read to last write, at 100 Hz, in turns so that all three see the same machine."""
     bare_s, ours_s, wide_s = [], [], []
     with machine(FAST_S) as small, machine(FAST_S, 160) as large:
+        taught(small)
+        taught(large)
         for _ in range(5):
             bare_s += asyncio.run(_bare_cycles_s(small, 300))
             ours_s += asyncio.run(_daemon_cycles_s(small, 300))
@@ -127,10 +145,11 @@ def flood() -> str:
 
 
 def memory() -> str:
-    """Resident, after the page and the metrics have been asked for."""
-    baseline = f"import time, {LIBRARIES}; from pydantic import BaseModel; print(flush=True); time.sleep(60)"
+    """Resident, after some probes, and after the page and the metrics have been asked for."""
+    baseline = f"{LIBRARIES}; import time; time.sleep(600)"
     with machine(0.1) as on, daemon(on) as ours, process(sys.executable, "-c", baseline) as bare:
-        for path in ("/", "/status", "/metrics") * 5:
+        teach(on)
+        for path in ("/", "/status", "/metrics", "/learned") * 4:
             with socket.create_connection(("127.0.0.1", on.http_port)) as client:
                 client.sendall(f"GET {path} HTTP/1.0\r\n\r\n".encode())
                 client.recv(1)
@@ -141,7 +160,7 @@ def memory() -> str:
 
 
 def growth() -> str:
-    """A million cycles of the real process, on a clock that never waits."""
+    """A million cycles of the real process, on a clock that never waits, with a probe in every thousand."""
     sizes_mb = []
     with socket.create_server(("127.0.0.1", 0)) as listener:
         clock = {"simulator": f"127.0.0.1:{listener.getsockname()[1]}"}
@@ -154,6 +173,8 @@ def growth() -> str:
             print(json.dumps({"time_s": 0, "endpoints": [f"127.0.0.1:{on.port}"]}), file=lines, flush=True)
             for count in range(1, 1_100_001):
                 lines.readline()
+                if count % 1000 == 0:
+                    on.probe(count // 1000)
                 print(json.dumps({"time_s": count * 0.001}), file=lines, flush=True)
                 if count % 100_000 == 0:
                     sizes_mb.append(resident_mb(ours.pid))
@@ -178,8 +199,11 @@ def fleet() -> str:
         )
 
 
-SECTIONS: dict[str, Callable[[], str]] = {f.__name__: f for f in (cycle, step, timing, flood, memory, growth, fleet)}
+SECTIONS: dict[str, Callable[[], str]] = {
+    f.__name__: f for f in (cycle, step, start, timing, flood, memory, growth, fleet)
+}
 
 if __name__ == "__main__":
+    compile_package()
     for name in sys.argv[1:] or SECTIONS:
         print(f"{name}: {SECTIONS[name]()}", flush=True)

@@ -1,6 +1,7 @@
 """What the speed benchmarks run against: the default model of the simulated mill, on a libmodbus server."""
 
 import asyncio
+import compileall
 import contextlib
 import json
 import struct
@@ -20,17 +21,21 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' peer
 
 from thermcomp.calibration import fit
 from thermcomp.daemon.service import control_socket as control
-from thermcomp.models import Model, save_model
+from thermcomp.models import Estimator, Model, save_model
 from thermcomp.recordings import Column, Run
 from thermcomp.simulator import TARGETS, calibration_runs
 
 from tests.adapters.peers.libmodbus import libmodbus_server
 from tests.adapters.peers.mbap import ask
 from tests.daemon.sites import toml
-from tests.outside import THERMCOMP, free_port
+from tests.outside import ROOT, THERMCOMP, free_port
 
+LIBRARIES_WITHOUT_WEB = "import asyncio, numpy, pymodbus, sqlite3, tomllib, typer; from pydantic import BaseModel"
+LIBRARIES = f"{LIBRARIES_WITHOUT_WEB}; import aiohttp.web, prometheus_client"
 LOADS = ("spindle_speed", "spindle_power", "z_feed")
-OUTPUTS_AT = 500
+OUTPUTS_AT = 500  # three offsets, valid, ready, the probe request and the heartbeat
+OUTPUTS = 7
+COUNTERS = 7  # after the inputs: the probe's counter and three errors, and three re-zero counters
 
 
 def _with_inputs(run: Run, count: int, seed: int) -> Run:
@@ -48,7 +53,9 @@ def _with_inputs(run: Run, count: int, seed: int) -> Run:
 @cache
 def default_model(inputs: int) -> tuple[Model, Run]:
     runs = [_with_inputs(run, inputs, seed) for seed, run in enumerate(calibration_runs())]
-    return fit(runs, list(TARGETS)).model, runs[0]
+    model = fit(runs, list(TARGETS)).model
+    assert Estimator(model).learns
+    return model, runs[0]
 
 
 @dataclass(frozen=True)
@@ -56,14 +63,27 @@ class Machine:
     site: Path
     port: int
     http_port: int
+    inputs: int
 
     def status(self) -> dict[str, Any]:
         return control.ask(self.site.with_name("state"), "/status")
 
+    def heartbeat(self) -> bytes:
+        return asyncio.run(ask(self.port, struct.pack(">BHH", 3, OUTPUTS_AT + OUTPUTS - 1, 1)))
+
+    def put(self, address: int, count: int) -> None:
+        asyncio.run(ask(self.port, struct.pack(">BHh", 6, address, count)))
+
+    def probe(self, number: int) -> None:
+        """As the controller's macro would: a small error on each axis, and then the counter."""
+        for at in (1, 2, 3):
+            self.put(self.inputs + at, (number * at) % 7 - 3)
+        self.put(self.inputs, number)
+
 
 @contextlib.contextmanager
 def machine(cycle_s: float, inputs: int = 16, **keys: Any) -> Iterator[Machine]:
-    """A site with three axes, heartbeat, valid flag, sensor checks and history."""
+    """A site with three axes, both flags, heartbeat, probes, re-zeros, learning, sensor checks and history."""
     model, run = default_model(inputs)
     columns = run.columns[:inputs]
     port, http_port = free_port(), free_port()
@@ -80,16 +100,25 @@ def machine(cycle_s: float, inputs: int = 16, **keys: Any) -> Iterator[Machine]:
         "inputs": {column.name: register(at, scale=0.1, unit=column.unit) for at, column in enumerate(columns)},
         "axes": {name[1]: register(OUTPUTS_AT + at, cancels=name, **axis) for at, name in enumerate(TARGETS)},
         "valid": register(OUTPUTS_AT + 3),
-        "heartbeat": register(OUTPUTS_AT + 4),
+        "ready": register(OUTPUTS_AT + 4),
+        "heartbeat": register(OUTPUTS_AT + 6),
+        "probe": {
+            "sequence": register(inputs),
+            "errors": {name[1]: register(inputs + 1 + at, scale=0.1) for at, name in enumerate(TARGETS)},
+            "request": register(OUTPUTS_AT + 5),
+            "tolerance_um": 100,
+        },
+        "rezero": {"axes": {name[1]: register(inputs + 4 + at) for at, name in enumerate(TARGETS)}},
         "http": {"listen": f"127.0.0.1:{http_port}"},
         **keys,
     }
     with tempfile.TemporaryDirectory() as folder, libmodbus_server("tcp", port):
+        on = Machine(Path(folder, "site.toml"), port, http_port, inputs)
         for at, column in enumerate(columns):
-            asyncio.run(ask(port, struct.pack(">BHh", 6, at, round(10 * column.values[0]))))
+            on.put(at, round(10 * column.values[0]))
         save_model(model, Path(folder, "model.json"))
-        Path(folder, "site.toml").write_text(toml(document))
-        yield Machine(Path(folder, "site.toml"), port, http_port)
+        on.site.write_text(toml(document))
+        yield on
 
 
 @contextlib.contextmanager
@@ -112,6 +141,26 @@ def daemon(on: Machine, *, wait: bool = True) -> Iterator[subprocess.Popen[str]]
                     break
             time.sleep(0.1)
         yield running
+
+
+def teach(on: Machine, probes: int = 5) -> None:
+    """So that the running daemon has a learned model to step and to store."""
+    for number in range(1, probes + 1):
+        on.probe(number)
+        while f"measurement {number}:" not in json.dumps(on.status()["probes"]):
+            time.sleep(0.05)
+
+
+def taught(on: Machine) -> None:
+    """Leaves a saved state that has learned."""
+    with daemon(on):
+        teach(on)
+
+
+def compile_package() -> None:
+    """As pip does. Otherwise a checkout may pay time and memory for compiling, at every start."""
+    for folder in ("adapters", "cli", "config", "daemon", "models", "primitives", "recordings"):
+        compileall.compile_dir(ROOT / folder, quiet=1)
 
 
 def compensating(on: Machine) -> dict[str, Any]:
