@@ -150,6 +150,7 @@ def test_a_program_waits_until_the_offset_has_caught_up_and_never_trusts_a_dead_
     shop.wait(lambda: not machine.do("get", "motion.digital-in-03"), "ready falls")
     machine.do("on")
     machine.do("mdi", "M66 P3 L3 Q25")
+    assert machine.do("get", "motion.digital-in-03")
     assert 1000 * machine.do("get", "axis.z.eoffset") == pytest.approx(-80, abs=2)
     shop.stop_daemon(subprocess.Popen.kill)
     assert (machine.do("get", "thermcomp-ready.in0"), machine.do("get", "motion.digital-in-03")) == (True, False)
