@@ -3,6 +3,7 @@ import pytest
 from ..outside import ROOT, thermcomp
 from ..structured_text import FunctionBlock
 
+pytestmark = pytest.mark.slow
 MODEL = ROOT / "tests/releases/0.1.0/models/regression.json"
 
 

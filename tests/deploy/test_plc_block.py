@@ -5,6 +5,7 @@ import math
 
 import blark
 import pytest
+from thermcomp.config.signals import MOST_TABLE_POINTS
 
 from tests.outside import ROOT
 from tests.structured_text import FunctionBlock
@@ -166,6 +167,11 @@ def test_a_failed_check_keeps_the_whole_table(table, inputs, flag):
     assert set(table.run(3, **{"RequestUm": [1, 7, -1]} | inputs)) == {8}
     assert table["AppliedPointsUm"][:3] == [0, 8, -2]
     assert table[flag] and table["Warning"] and not table["ReadyToCut"]
+
+
+def test_the_table_holds_as_many_points_as_a_site_file_may_give(table):
+    table.run(6, Points=MOST_TABLE_POINTS, RequestUm=[1] * (MOST_TABLE_POINTS - 1) + [5], PositionMm=500)
+    assert table["AppliedUm"] == pytest.approx(5) and not table["Warning"]
 
 
 def test_a_held_table_is_still_followed_along_the_axis(table):

@@ -15,6 +15,7 @@ from thermcomp.models.transfer.drives import Factor
 from thermcomp.models.transfer.lags import Lags
 
 from tests.models.screw.rig import screw_model
+from tests.outside import ROOT
 from tests.structured_text import _RESERVED, FunctionBlock
 
 from .rig import Plc, released, wandering
@@ -129,6 +130,7 @@ _NAMES = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.lists(_NAMES.map("".join).filter(bool), min_size=4, max_size=4, unique=True))
 def test_no_name_changes_what_the_block_does(names):
@@ -161,6 +163,20 @@ def test_what_cannot_be_exported_is_refused_by_name():
     model.parts[0].term.family = "home-made"
     with pytest.raises(ModelError, match=r"parts\[0\] \(home-made\) cannot be exported"):
         plc_code(model)
+
+
+def test_the_manuals_example_limits_offset_and_rate_and_holds_without_ok():
+    page = next(ROOT.glob("docs/**/plc-code.md")).read_text(encoding="utf-8")
+    limiting = re.search(r"(?s)IF Model\.Ok THEN.*?END_IF;", page)[0].replace("Model.", "")
+    example = FunctionBlock(
+        "FUNCTION_BLOCK Example VAR_INPUT Ok : BOOL; dz_um : LREAL; DatumUm : LREAL; ScanS : LREAL; END_VAR"
+        f" VAR WantedUm : LREAL; OffsetUm : LREAL; END_VAR {limiting} END_FUNCTION_BLOCK"
+    )
+    offsets_um = []
+    for second in range(300):
+        example(Ok=second < 200, dz_um=500 if second < 200 else 0, ScanS=1)
+        offsets_um.append(example["OffsetUm"])
+    assert offsets_um[:2] == [-1, -2] and set(offsets_um[100:]) == {-100}
 
 
 @pytest.mark.slow
