@@ -21,9 +21,9 @@ FAHRENHEIT = Unit("degC", 5 / 9, -32 * 5 / 9)
 KELVIN = Unit("degC", 1.0, -273.15)
 
 _SPELLINGS = {
-    CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius oc gradc cel 'c ^c 度 摄氏度",
-    FAHRENHEIT: "f °f degf deg.f fahr degreef degreesf degreesfahrenheit fahrenheit of 'f ^f",
-    KELVIN: "k °k degk deg.k degreesk kelvin kelvins",
+    CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius celcius centigrade oc gradc cel 'c ^c 度 摄氏度",
+    FAHRENHEIT: "f °f degf deg.f fahr degreef degreesf degreefahrenheit degreesfahrenheit fahrenheit farenheit of 'f ^f",
+    KELVIN: "k °k degk deg.k degreek degreesk kelvin kelvins",
     Unit("um"): "um μm micron microns micrometer micrometers micrometre micrometres 微米",
     Unit("um", 1e-3): "nm",
     Unit("um", 25.4): "mil mils thou",
@@ -40,6 +40,7 @@ _SPELLINGS = {
     Unit("h"): "h hr hrs hour hours std stunden 小时 小時",
     Unit("d"): "d day days",
     Unit("rpm"): "rpm 1/min min-1 min^-1 min−1 r/min u/min rev/min tr/min /min",
+    Unit("rpm", 1000.0): "krpm",
     Unit("mm/min"): "mm/min mm_min mmpm",
     Unit("mm/min", 1000.0): "m/min m_min",
     Unit("mm/min", 60.0): "mm/s mm_s",

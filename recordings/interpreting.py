@@ -14,6 +14,7 @@ from .table.fields import Field, NotALogError, Table, some
 from .table.heading_units import split_heading
 from .table.row_order import in_time_order, without_foreign_rows
 from .table.series import Series, split_series
+from .table.series_keys import note_of_series
 
 _REMEDIES = {"text": "", "another clock": "", "unclear": " Its K may be kelvin or thousands: give --column-unit."}
 
@@ -26,6 +27,7 @@ def interpret(name: str, table: Table, options: ReadOptions, *, by_row: bool = F
     if not table.fields or not len(table.lines):
         raise NotALogError("there are no rows of readings. Check that the export finished.")
     series = split_series(table, options)
+    table.notes += note_of_series(table, options) if series is None else []
     reading = (
         _of_columns(name, table, options, by_row)
         if series is None

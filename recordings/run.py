@@ -32,7 +32,7 @@ class ReadOptions:
     """What settles an ambiguous log."""
 
     time: str | None = None
-    time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
+    time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = None
     period_s: float | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_zone: str | None = None

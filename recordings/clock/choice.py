@@ -11,7 +11,7 @@ from ..run import ReadOptions, RunError, matches
 from ..table.fields import Field, Table, some
 from ..table.heading_units import split_heading
 from .calendar_time import typical_step_s
-from .counted import EXCEL_DAYS, counted_clock, with_day_fraction
+from .counted import EXCEL_DAYS, counted_clock, is_epoch, with_day_fraction
 from .names import is_clock_name, is_plainly_clock, split_clock_heading, suggests_date
 from .stamped import is_fraction_of_second, stamped_clock
 from .stamps import DAY_S, as_digits
@@ -73,6 +73,7 @@ def _own_clock(table: Table, options: ReadOptions) -> Clock:
             return clock
     if clock := _clock_in_parts(table, options):
         return clock
+    ticking += [f for f in numeric if not f.heading.text and is_epoch(numbers_in(table, f, options))][:1]
     if options.time_unit and not table.fields[0].heading.text and _ticks(table, table.fields[0], options):
         ticking.append(table.fields[0])
     if candidates := ticking or [field for field in likely if is_plainly_clock(field.heading.text)]:

@@ -16,6 +16,7 @@ from .table_clock import Clock, UnclearClockError, holds_stamps, numbers_in, on_
 _EXCEL_DAYS_TO_1970 = 25_569
 EXCEL_DAYS = (25_000, 75_000)  # 1968 to 2105
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103, which takes in LabVIEW's count from 1904 too
+_RECENT_EPOCH_S = (1.2e9, 2.5e9)  # 2008 to 2049
 _COMPACT_STAMPS = (1.9e13, 2.2e13)  # such as 20240131120000
 _LONGEST_SERIAL_STEP_D = (0.003, 0.1)  # of any length, and of whole minutes: a logger's steps, in Excel's days
 
@@ -58,6 +59,16 @@ def _counted_from_a_date(table: Table, field: Field, values: Floats, options: Re
             local_s = np.round((days - _EXCEL_DAYS_TO_1970) * DAY_S, 3)
             return on_calendar(steady(local_s, options.time_zone), fields, "Excel serial dates")
     return None
+
+
+def is_epoch(values: Floats) -> bool:
+    """Whether a column with no heading counts seconds or milliseconds since 1970, up to some recent year."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2 or (np.diff(known) > 0).mean() < 0.1 or (np.diff(known) < 0).mean() > 0.2:
+        return False
+    return any(
+        _RECENT_EPOCH_S[0] < known.min() / per_s and known.max() / per_s < _RECENT_EPOCH_S[1] for per_s in (1, 1e3)
+    )
 
 
 def _steps_like_days(step: float) -> bool:

@@ -72,9 +72,9 @@ def _with_dates_carried_on(stamps: Stamps) -> Stamps:
     rows = np.flatnonzero(np.isfinite(stamps.time_s))
     steps = np.diff(stamps.time_s[rows], prepend=np.nan)
     way = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
-    days = np.zeros(len(dated))
+    days = np.zeros(len(stamps.time_s))
     days[rows] = way * (way * steps < -DAY_S / 2)
-    days, last = np.cumsum(days), np.maximum.accumulate(np.arange(len(dated)) * dated)
+    days, last = np.cumsum(days), np.maximum.accumulate(np.arange(len(days)) * dated)
     return replace(stamps, dates_s={o: d[last] + (days - days[last]) * DAY_S for o, d in stamps.dates_s.items()})
 
 

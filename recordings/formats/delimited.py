@@ -16,6 +16,8 @@ from .text_rows import SAMPLE_ROWS, filled_width, has_values, read_body, split_l
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
 _FIRST_LOOK_LINES = 200  # more than most loggers' settings take
+# Its messages may be bare numbers, so they are told by the section's title.
+_YOKOGAWA, _YOKOGAWA_SECTION = re.compile(rb'"?YREC'), re.compile(rb'\n"?(?:Message|Alarm|Event|[A-Z][a-z]+ Data)\b')
 _HEAD_BYTES = 2 * limits.LINE_BYTES
 
 
@@ -54,6 +56,8 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
         "decimal": options.decimal or table.decimal or "point",
         "header": where,
     }
+    if separator == " " and any(heading.text for heading in headings[usual_width(sample) :]):
+        table.notes.append("The header has more words than the rows have cells. Check which name each column got.")
     if last_line:
         table.notes.append(f"Left out everything from line {last_line + 1} on: a section of text after the readings.")
     read_preamble(rows[: layout.start], table)
@@ -62,6 +66,9 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
 def _without_closing_section(data: bytes, separator: str, layout: Layout) -> bytes:
     """Recorders list their messages, alarms or marks under a title of their own, often each with its time."""
+    if _YOKOGAWA.match(data) and (samples := data.rfind(b"Sampling Data")) > 0:
+        section = _YOKOGAWA_SECTION.search(data, samples)
+        return data[: section.start() + 1] if section else data
     end, title, worded, other = len(data), None, 0, 0
     for _ in range(limits.LINES_BELOW_DATA):
         start = data.rfind(b"\n", 0, end - 1) + 1
@@ -112,6 +119,15 @@ def _spaced_header(line: str, width: int) -> list[str] | None:
     return None
 
 
+def _over_date_and_time(line: str, row: list[str]) -> list[str] | None:
+    """A date and its time are one cell, so their two headings must be one too."""
+    at = next((at for at, cell in enumerate(row) if re.search(r"\d \d+:", cell) and kind(cell) == STAMP), None)
+    if at is None or not (cells := _spaced_header(line, len(row) + 1)):
+        return None
+    is_time = is_clock_name(cells[at + 1]) or re.fullmatch(r"(?i)\W*(?:h+:m.*|utc|local|-+)\W*", cells[at + 1])
+    return [*cells[:at], f"{cells[at]} {cells[at + 1]}", *cells[at + 2 :]] if is_time else None
+
+
 def _find_dialect(lines: list[str], options: ReadOptions) -> _Dialect:
     separators = list(SEPARATORS.values())
     if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;]*', lines[0]):  # Excel's hint
@@ -131,7 +147,10 @@ def _find_dialect(lines: list[str], options: ReadOptions) -> _Dialect:
     width = len(layout.shape)
     if separator == " ":
         for index in layout.header:
-            rows[index] = _spaced_header(lines[index], len(rows[layout.start])) or rows[index]
+            first = rows[layout.start]
+            rows[index] = (
+                _over_date_and_time(lines[index], first) or _spaced_header(lines[index], len(first)) or rows[index]
+            )
     for index in layout.header:
         # A comment sign in a cell of its own would shift every name.
         if rows[index][0].strip() in ("#", "//", "%", "!") and filled_width(rows[index]) == len(rows[layout.start]) + 1:

@@ -7,7 +7,9 @@ from .. import limits
 from ..run import ReadOptions, RunError
 from ..table.fields import NotALogError, Table
 from ..table.side_by_side import split_side_by_side
+from ..table.stacked import split_stacked
 from .captures import all_lines, divided, is_capture, read_capture, sample_lines, stamp_prefix
+from .codesys import is_trace, read_trace
 from .decoding import to_utf8
 from .delimited import read_delimited
 from .influx import is_influx, read_influx
@@ -24,7 +26,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_tables(path: Path, options: ReadOptions) -> list[Table]:
-    return [part for table in _tables(_load(path), options) for part in split_side_by_side(table, options)]
+    tables = [part for table in _tables(_load(path), options) for part in split_stacked(table)]
+    return [part for table in tables for part in split_side_by_side(table, options)]
 
 
 def _load(path: Path) -> bytes:
@@ -75,6 +78,8 @@ def _text_tables(text: bytes, options: ReadOptions) -> list[Table]:
     """A flag that says how the table is written overrules the search for other layouts."""
     if text.startswith(b"LabVIEW Measurement"):
         return read_lvm(text)
+    if is_trace(text):
+        return read_trace(text)
     lines = sample_lines(text)
     prefix = stamp_prefix(lines)
     sample = divided(lines, prefix)

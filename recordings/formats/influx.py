@@ -49,7 +49,7 @@ def read_influx(data: bytes) -> Table:
         raise NotALogError("the InfluxDB export holds no readings. Check the query's time range.")
     names = _names([dict(tags) for tags in series])
     numbers, times, which, values = zip(*rows, strict=True)
-    columns = {"time": pl.Series(times), "name": pl.Series(names).gather(which), "value": pl.Series(values)}
+    columns = {"time": pl.Series(times), "name": pl.Series(names).gather(list(which)), "value": pl.Series(values)}
     fields = [Field(Heading(heading), cells) for heading, cells in columns.items()]
     table = Table(fields, np.array(numbers), decimal="point", facts={"format": "InfluxDB"}, names_in_rows=True)
     return table if data.endswith(b"\n") or read is _points else _without_last_line(table, lines)

@@ -13,11 +13,12 @@ from ..clock.names import is_clock_name
 from ..table.cells import BLANK, NUMBER, STAMP, TEXT, decimal_signs, kind
 from ..table.fields import Field, Heading, NotALogError, Table, some
 from ..table.headings import read_preamble
-from ..table.series import names_a_series, names_a_value
+from ..table.series_keys import names_a_series, names_a_value
 from .captures import Lines, are_most
 
 Pairs = list[tuple[str, str]]
 Splitter = Callable[[str], Pairs]
+_Reading = tuple[int, Heading | None, str, str, str]  # line, clock, time, name and value
 
 _SIGNED = re.compile(r"([^:=]*)([:=]?)\s*")
 _VALUE = re.compile(
@@ -41,7 +42,7 @@ def _signed_pairs(text: str) -> Pairs:
         *others, name = _BETWEEN.split(found[1].strip())
         if any(kind(cell) == NUMBER and not known_unit(cell.strip(" .0123456789")) for cell in others):
             return []  # a table's row with a remark in it
-        name, at = re.sub(r"^(?:ok |(?:[^\w@]\S*|[\d.]+\S*)\s+)*", "", name.strip()), found.end()
+        name, at = re.sub(r"^(?:ok |\(|(?:[^\w@]\S*|[\d.]+\S*)\s+)*", "", name.strip()), found.end()
         if not re.search(r"[^\W\d]|@", name):
             return []  # the colon of a time
         value = _VALUE.match(text, at)
@@ -97,7 +98,8 @@ def find_splitter(sample: Lines, top: list[str]) -> Splitter | None:
         else:
             fits = are_most(recurring, sample.texts)
         if splitter is _alternating_pairs:
-            fits &= sample.marked or max(map(len, lines), default=0) > 1
+            on_epoch = sample.clock is not None and bool(re.fullmatch(r"\d{10}(?:\.\d+)?", max(sample.stamps)))
+            fits &= sample.marked or on_epoch or max(map(len, lines), default=0) > 1
         if fits and (splitter is _signed_pairs or not any(map(_is_header, top))):
             return splitter
     return None
@@ -111,8 +113,8 @@ def _is_header(line: str) -> bool:
     return is_clock_name(cells[0]) and bool(others) and not plain and NUMBER not in map(kind, cells)
 
 
-def _readings(lines: Lines, splitter: Splitter) -> Iterator[tuple[int, Heading | None, str, str, str]]:
-    """Line, clock, time, name and value. A pair may give the line's time, or say which sensor the others are of."""
+def _readings(lines: Lines, splitter: Splitter) -> Iterator[_Reading]:
+    """A pair may give the line's time, or say which sensor the others are of."""
     for line, (stamp, text) in enumerate(zip(lines.stamps, lines.texts, strict=True), 1):
         clock, pairs, sensor = lines.clock, [], ""
         for name, value in splitter(text):
@@ -129,9 +131,27 @@ def _readings(lines: Lines, splitter: Splitter) -> Iterator[tuple[int, Heading |
             yield line, clock, stamp, label + (f" #{seen[name]}" if seen[name] > 1 else ""), value
 
 
+def _with_line_subjects(readings: list[_Reading]) -> list[_Reading]:
+    """In `Sensor 1 C: 21 F: 70` and `Sensor 2 C: 19 F: 66`, the first words belong to every name of their line."""
+    firsts = {line: name.rpartition(" ") for line, _, _, name, _ in reversed(readings)}
+    subjects: dict[tuple[str, str], set[str]] = {}
+    for line, _, _, name, _ in readings:
+        subjects.setdefault((firsts[line][2], name), set()).add(firsts[line][0])
+    return [
+        (
+            line,
+            clock,
+            stamp,
+            f"{firsts[line][0]} {name}".strip() if len(subjects[firsts[line][2], name]) > 1 else name,
+            value,
+        )
+        for line, clock, stamp, name, value in readings
+    ]
+
+
 def read_named_values(lines: Lines, splitter: Splitter) -> Table:
     """One row for each reading where there is a clock, and one for each round of the names where there is none."""
-    readings = list(_readings(lines, splitter))
+    readings = _with_line_subjects(list(_readings(lines, splitter)))
     counts = Counter(name for *_, name, _ in readings)
     limits.check(len(counts), limits.COLUMNS, "names")
     limits.check(len(readings), limits.ROWS, "readings")

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import polars as pl
 
+from ...primitives.units import fold
 from .. import limits
 from ..run import ReadOptions
 from ..table.cell_numbers import to_numbers
@@ -12,7 +13,11 @@ from ..table.cells import NUMBER, STAMP, decimal_signs, kind
 from ..table.fields import Field, Heading, NotALogError, Table
 from .text_rows import SAMPLE_ROWS, filled_width, read_body, split_lines
 
-_NAMES = re.compile(rb'(?m)^"?Name"?([\t;, ])[^\r\n]*\r?\n"?(?:SymbolComment|Data-Type|SampleTime\[ms\])')
+_NAMES = re.compile(
+    rb'(?mi)^[" ]*Name(?:[" ]*(?=[\t;,])|"?)([\t;, ])'
+    rb'(?:[^\r\n]*\r?\n[" ]*(?:SymbolComment|Data-Type|SampleTime\[ms\]|NetId)'
+    rb"|[^\t;,\r\n]+\1Name\1[^\r\n]+[\r\n]+(?:[-\d.,]+\1){3})"  # with no settings below the names
+)
 _FILETIME = 1e17  # and above: steps of 100 ns since 1601, which Scope writes for absolute times
 _FILETIME_TO_1970_S = 11_644_473_600
 _MOST_SETTINGS = 60  # lines; Scope writes about twenty
@@ -31,6 +36,7 @@ def read_scope_export(data: bytes, options: ReadOptions) -> list[Table]:
     head = data[found.start() : found.start() + limits.LINE_BYTES].decode(errors="replace")
     rows = split_lines(head.replace("\r", "").split("\n")[: _MOST_SETTINGS + SAMPLE_ROWS], separator)
     header = list(takewhile(lambda row: not row or kind(row[0]) not in (NUMBER, STAMP), rows))
+    header = [[cell.strip() for cell in row] for row in header]
     sample = [row for row in rows[len(header) :] if row and kind(row[0]) in (NUMBER, STAMP)]
     if not sample:
         raise NotALogError("the Scope export holds no readings below its header. Check that the export finished.")
@@ -45,7 +51,7 @@ def read_scope_export(data: bytes, options: ReadOptions) -> list[Table]:
     tables: list[Table] = []
     for column, name in enumerate(header[0][:width]):
         cells = table.fields[column].cells
-        if name == "Name" and (column == 0 or header[1][column:][:1] == header[1][:1]):
+        if fold(name) == "name" and (not tables or len(tables[-1].fields) > 1):
             facts = {"format": "TwinCAT Scope", "decimal": table.decimal}
             notes = [] if tables else table.notes
             tables.append(Table([_clock(cells, table)], table.lines, decimal=table.decimal, facts=facts, notes=notes))

@@ -12,6 +12,7 @@ MULTIPLES = {"K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}
 # Dashboards change the prefix with the size of each value. The column is read in the first unit of its kind.
 _PREFIXED = (
     {"um": 1.0, "mm": 1e3},
+    {"rpm": 1.0},
     {"W": 1.0, "kW": 1e3},
     {"V": 1.0, "mV": 1e-3},
     {"A": 1.0, "mA": 1e-3},

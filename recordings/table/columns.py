@@ -20,8 +20,8 @@ from .fields import Field, Table, some
 from .heading_units import split_heading
 
 _COUNTER = re.compile(
-    r"#|n[or°]|id|idx|index|(scan|sweep|sample|record|rec|row|line|reading|point|data|seq|measurement)*"
-    r"(number|num|no|nr|count|counter|index|id|#)?|place|sequence|lfdnr|nummer|unnamed\d*|indexlevel\d*|序号|序號|番号|编号|編號"
+    r"#|n[or°]|id|idx|index|(scan|sweep|sample|record|rec|row|line|reading|point|data|seq|measurement|entry)*"
+    r"(number|num|nbr|no|nr|count|counter|index|id|#)?|place|sequence|lfdnr|nummer|unnamed\d*|indexlevel\d*|序号|序號|番号|编号|編號"
 )
 _EVENT = re.compile(
     r"(?i)(?<![a-z])(alarm|alm|alert|event|message|marker|flag|trigger$|logic|quality|serial.?n|status$|error.?code"
@@ -214,6 +214,14 @@ def _columns(channels: list[_Channel], options: ReadOptions, notes: list[str]) -
         odd += [] if unit.name else re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)
         if odd := [text for text in odd if _ODD_UNIT.search(text)]:
             notes.append(f"{name}: the unit {odd[0]!r} is not known, so the values are as logged (--column-unit).")
+        unused = [tag for tag in channel.field.heading.tags if _ODD_UNIT.search(tag) and not unit.name]
+        if unused and not odd:
+            notes.append(f"{name}: the header also says {unused[0]!r}, which is not taken as its unit (--column-unit).")
+        stated = split_heading(channel.field.heading.text)[1]
+        if stated.name in ("degC", "um", "mm") and stated != unit == known_unit(channel.field.heading.unit):
+            notes.append(
+                f"{name}: read in {channel.field.heading.unit}, but its name gives another unit (--column-unit)."
+            )
         if numbers.note:
             notes.append(f"{name}: {numbers.note}")
         if unit == KELVIN and _is_below(values, _COLDEST_SHOP_K):

@@ -17,6 +17,8 @@ _NAME_LABEL = re.compile(r"tag|tag ?comment|(signal|channel)?name|label")
 _CHANNEL_LABEL = re.compile(r"ch|chan(nel)?|ch(annel)?no")
 _ROW_LABEL = re.compile(f"{_UNIT_LABEL.pattern}|{_NAME_LABEL.pattern}|{_CHANNEL_LABEL.pattern}|chid|type|kind|mode")
 _COMMENT_LABEL = re.compile(r"(?i)^(?:(?:columns?|fields?|format|header|names?|data|units?) ?[:=] ?|EndHeader$)")
+_COMPOUND_UNIT = re.compile(r"TS|[^\W\d]{1,4}(?:\^?\d|[²³])?/[^\W\d]{1,4}(?:[\^/]\w+)*[\d²³]?")
+_AFTER_QUANTITY = re.compile(r"(?i)(?:temp\w*\.?|length|displacement)[ ,]+(\S+(?: [CFK])?)")
 _STATISTIC = re.compile(r"min|max|avg|ave|average|mean|smp|inst|last|tot|std|rms|meas|count")
 _INTERVAL = re.compile(
     r"(?i)(?:sampl\w*|scan|log\w*|record\w*|storage|meas\w*|time)?[ _]?(?:interval+|period|rate)\b(?: is\b)?[^\w\n]*"
@@ -53,16 +55,26 @@ def _holds_units(row: list[str], shape: str) -> bool:
     return 2 * len(units) >= len(cells) > 0 and not (letters and is_clock_name(row[0]) and len(row[0]) > 3)
 
 
+def _bare_unit(cell: str) -> str:
+    """A row of units may say what is measured too: `Temp °F`."""
+    found = _AFTER_QUANTITY.fullmatch(cell)
+    return found[1] if found and known_unit(found[1]) else cell
+
+
 def _rows_with_some_units(block: dict[int, list[str]], shape: str) -> list[int]:
     """One sure unit is enough beside units that are not known, in a row next to one that names every column."""
     places = [at for at, usual in enumerate(shape) if usual == NUMBER]
 
     def sure_units(row: list[str]) -> int:
-        return sum(len(row[at]) > 1 and bool(known_unit(row[at])) and fold(row[at]) != "min" for at in places)
+        cells = [_bare_unit(row[at]) for at in places]
+        among_units = any(_COMPOUND_UNIT.fullmatch(cell) for cell in cells)  # where C and F are no channels' letters
+        return sum((len(c) > 1 or among_units) and bool(known_unit(c)) and fold(c) != "min" for c in cells)
 
     def is_names(row: list[str]) -> bool:
         filled = all(kind(row[at]) != BLANK for at in places) and 2 * sure_units(row) <= len(places)
-        return filled and any(map(is_clock_name, row[:4]))
+        if any(is_clock_name(cell) for each in block.values() for cell in each[:4]):
+            return filled and any(map(is_clock_name, row[:4]))
+        return filled and STAMP in shape and kind(row[shape.index(STAMP)]) == TEXT and NUMBER not in map(kind, row)
 
     if (names := next((i for i, row in block.items() if is_names(row)), None)) is None:
         return []
@@ -99,6 +111,8 @@ def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple
     unit_at = next(iter(unit_rows), None)
     others = [i for i in reversed(block) if i != unit_at]
     name_at = top if chosen else max(others, key=lambda i: _names_rank(block[i], shape))
+    if unit_at is not None and unit_at < name_at and any(split_heading(cell)[1].name for cell in block[name_at][1:]):
+        unit_at = None  # names that have their own units stand below a setting, not below a row of units
     # The rows that belong with the names: channel numbers above a row of tags, and all rows below.
     tagged = _is_labelled(block[name_at], shape, _NAME_LABEL)
     kin = [i for i in others if tagged and i < name_at and _is_labelled(block[i], shape, _CHANNEL_LABEL)]
@@ -114,7 +128,9 @@ def read_headings(rows: Rows, layout: Layout, width: int, chosen: bool) -> tuple
         tags = tuple(block[i][column] for i in kin)
         usable = (tag for tag in tags if tag and not _STATISTIC.fullmatch(fold(tag)))
         name = block[name_at][column] or next(usable, "")
-        headings.append(Heading(name, units[column] or listed.get(fold(name), ""), tags or (groups[column],)))
+        headings.append(
+            Heading(name, _bare_unit(units[column]) or listed.get(fold(name), ""), tags or (groups[column],))
+        )
     return headings, f"line {name_at + 1}" + ("" if unit_at is None else f", units on line {unit_at + 1}")
 
 

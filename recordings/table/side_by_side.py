@@ -80,6 +80,7 @@ def _part(table: Table, fields: list[Field], clock: Field, first: Field) -> Tabl
         unit = time_unit_of(clock) or time_unit_of(first) or ""
         plain = Heading("time", unit, (*clock.heading.tags, clock.heading.text))
         fields = [Field(plain, clock.cells) if field is clock else field for field in fields]
+    fields = [field for field in fields if field.heading.text or field.cells.null_count() < len(field.cells)]
     return replace(table, fields=fields, notes=table.notes if clock is first else [], facts=dict(table.facts))
 
 

@@ -72,6 +72,10 @@ def test_a_reading_of_bad_quality_is_missing(read, heading, good, bad):
     [
         rows("{s},{h},{b},idle", "time_s,head,bed,name\n").replace("idle", "cut", 3),
         "time_s,head,bed,job\n" + "".join(f"{60 * k},{HEAD[k]},{BED[k]},{'ab'[k % 2]}\n" for k in range(6)),
+        rows("{d},{h},{b},1,A", "time,head,bed,state,name\n"),
+        rows("{d},{h},{b},7,mill", "time,head,bed,value,device\n"),
+        "time_s,head,bed,room\n" + "".join(f"{60 * k},{HEAD[k]},{BED[k]},2{'011010'[k]}\n" for k in range(6)),
+        "time_s,head,bed,probe\n" + "".join(f"{60 * k},{HEAD[k]},{BED[k]},{20 + k % 2 / 4}\n" for k in range(6)),
         rows("{d},OK,{h},OK,{b}", "time,s1,head,s2,bed\n"),
         rows("{d},{h},{b},speed=3000", "time,head,bed,remark\n"),
         rows("{d},{h},2024-05-01 08:00:00,{b}", "time,head,last alarm,bed\n"),
@@ -90,6 +94,33 @@ def test_the_series_can_be_named_or_denied(read):
     assert list(contents(read(in_turn("{s},{n},{v}", "time_s,tag,value\n"), series=("none",)))) == ["value"]
     with pytest.raises(RunError, match="--series 'y' names no column"):
         read(text, series=("y",))
+
+
+def test_readings_that_leap_with_an_unknown_column_get_a_note(read):
+    text = in_turn("{s},{i},{v}", "time_s,box,temp\n")
+    assert "--series 'box'" in told(read(text))
+    assert "--series" not in told(read(text.replace("box", "x (mm)")))
+
+
+def test_a_codesys_trace_needs_the_unit_of_its_clock(read):
+    text = "[key]; [value]\nFlags; 1\n0.Variable; PRG.head\n0.Data;\n" + rows("; {ms}000; {h}")
+    text += "1.Variable; PRG.bed\n1.MinWarningLimit; 0\n1.Data;\n" + rows("; {ms}000; {b}")
+    with pytest.raises(RunError, match="--time-unit"):
+        read(text)
+    run = read(text, time_unit="us")
+    assert times(run)[-1] == 300 and contents(run) == {"PRG.head": ("", HEAD), "PRG.bed": ("", BED)}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (rows("{s} {h} {b}", "time_s spindle head bed\n"), "more words than the rows have cells"),
+        (rows("{s},{hf},{b}", "time_s,head,bed\n,type K in °F,type K in °C\n"), "not taken as its unit"),
+        (rows("{s},{hf},{b}", "time_s,head (°C),bed\ns,°F,°C\n"), "its name gives another unit"),
+    ],
+)
+def test_a_header_that_is_not_understood_gets_a_note(read, text, note):
+    assert note in told(read(text))
 
 
 def test_a_lone_series_is_known_by_its_name_and_by_its_heading(read):
