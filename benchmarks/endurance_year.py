@@ -69,9 +69,11 @@ class Shop:
         """Gives a replaced sensor its reference. While `ready` is 0, clears a locked axis and runs the probe."""
         bench = self.bench
         if self.replaced and not self.killed:
+            for sensor in self.replaced:
+                bench.command(Command("reference", subject=sensor))
             self.chores["new references"] += len(self.replaced)
             self.replaced = set()
-        if not ready and any(channel.lock for channel in bench.state.channels):
+        if not ready and (bench.state.memory.latched or any(channel.lock for channel in bench.state.channels)):
             bench.command(Command("clear"))
             self.chores["clears"] += 1
         if not ready and bench.machine.working:

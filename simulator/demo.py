@@ -1,20 +1,21 @@
-"""The demo: calibrate the simulated mill, and compensate a shift that the model has not seen."""
+"""The demos: calibrate the simulated mill and compensate an unseen shift; or let it learn from nothing."""
 
 import asyncio
 from collections.abc import Callable
 from pathlib import Path
 
-from ..models import Model
+from ..models import Model, save_model
 from ..recordings import write_csv
 from .bench.calibration_runs import calibration_runs, fit_mill
 from .bench.closed_loop import compensate, until_stopped
-from .bench.plot import save_plot
+from .bench.learning_run import LearningRun, blank_model, learn_in_production
+from .bench.plot import save_learning_plot, save_plot
 from .bench.scenario_file import load_scenario
 from .machine.simulated_mill import SimulatedMill
 from .servers.site_writer import is_ours
 from .servers.trace import Trace
 
-PLOT = "before-after.png"
+PLOT, LEARNING_PLOT, LEARNED_MODEL = "before-after.png", "learning.png", "learned-model.json"
 _WATCHED_SPEED = 60.0  # a minute a second
 
 
@@ -33,6 +34,18 @@ def run_demo(folder: Path, protocol: str = "modbus", tell: Callable[[str], None]
     trace = asyncio.run(compensate(SimulatedMill(load_scenario("shift")), model, folder, protocol=protocol))
     save_plot(trace, folder / PLOT, f"Simulated mill, unseen shift, compensated over {protocol}")
     return model, trace
+
+
+def run_learning_demo(folder: Path, tell: Callable[[str], None] = print, weeks: int = 4) -> LearningRun:
+    """Leaves the plot and the learned model in `folder`. `tell` hears of each week."""
+    claim_folder(folder)
+    scenario = load_scenario("production").changed(lasts=f"{7 * weeks}d")
+    tell("A simulated mill works two shifts of mixed jobs, wet and dry, and probes every two hours.")
+    tell("There is no calibration: the model starts from nothing, and learns from those probes alone.")
+    run = learn_in_production(blank_model(scenario), scenario, lambda week: tell(f"Week {week} of {weeks} is done"))
+    save_model(run.model, folder / LEARNED_MODEL)
+    save_learning_plot(run, folder / LEARNING_PLOT, "Simulated mill, no calibration, a probe every two hours")
+    return run
 
 
 def watch_demo(model: Model, folder: Path, protocol: str, status: str) -> None:

@@ -1,12 +1,13 @@
-"""The table of a simulation's error without and with compensation."""
+"""The tables of a simulation's error without and with compensation."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .tables import table_lines
 
 if TYPE_CHECKING:
+    from ...simulator.bench.learning_run import Week
     from ...simulator.servers.trace import Trace
 
 
@@ -23,3 +24,12 @@ def print_before_and_after(title: str, trace: "Trace", cancels: Mapping[str, str
             cells += [f"{before.peak_um / after.peak_um:.1f}x"] if after.peak_um else []
         rows.append([axis, target, *cells])
     print(title, *table_lines(rows, left=2), sep="\n", flush=True)
+
+
+def print_weeks(title: str, weeks: Sequence["Week"]) -> None:
+    rows = [["axis", "week", "probes", "no compensation", "last probe alone", "learning"]]
+    for axis in weeks[0].error_um:
+        for number, week in enumerate(weeks, 1):
+            errors_um = week.error_um[axis], week.last_probe_um[axis], week.left_um[axis]
+            rows.append([axis, str(number), str(week.probes), *(f"{um:.1f}" for um in errors_um)])
+    print(title, *table_lines(rows, left=1), sep="\n", flush=True)

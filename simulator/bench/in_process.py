@@ -11,7 +11,7 @@ import numpy as np
 from ...adapters import Reading
 from ...config import SiteError, site_from_dict
 from ...config.model_match import model_problems
-from ...daemon import Command, Compensator, Event, Wiring, rules_for
+from ...daemon import Command, Compensator, Event, Outputs, Wiring, rules_for
 from ...daemon.storage.state_format import after_reload, after_restart, state_from_dict, state_to_dict
 from ...models import Model
 from ..machine.scenario import Scenario
@@ -22,7 +22,8 @@ from ..servers.trace import Tracer
 from .result import BenchResult
 from .scenario_file import load_scenario
 
-_NO_ANSWER = "no answer"
+_NO_ANSWER, _DISK_FULL = "no answer", "no space left on the disk"
+_START_UTC_S = 1_767_592_800.0  # a Monday morning; it only labels the record of each probe
 _PORTS = {"plc": 5020, "module": 5022}  # for the site file alone: nothing listens
 
 
@@ -46,6 +47,9 @@ class Bench:
         self._wiring = Wiring(self.site)
         self._compensator = self._compensator_for(model)
         self.state = self._compensator.start()
+        self.outputs: Outputs | None = None  # of the last step
+        self.disk_full = False  # while set, no state is saved
+        self._saved, self._save_problem = (self._compensator, self.state), ""
 
         registers = RegisterMap(self.machine.signals)
         at = {registers.address(name, "modbus"): signal for name, signal in registers.signals.items()}
@@ -72,6 +76,7 @@ class Bench:
         return self.result()
 
     def advance(self, for_s: float) -> None:
+        """Compensates for so long."""
         for _ in range(self._cycles(for_s)):
             self.cycle()
 
@@ -88,13 +93,14 @@ class Bench:
 
     def restart(self, off_s: float = 0.0, *, gap_known: bool = True, state_lost: bool = False) -> None:
         """Kills the daemon, lets the machine work on, and starts a new one from the state's saved form."""
-        old = self._compensator
-        saved, saved_at_s = json.dumps(state_to_dict(old, self.state)), self.state.time_s
+        old, state = self._saved if self.disk_full or self._save_problem else (self._compensator, self.state)
+        saved, saved_at_s = json.dumps(state_to_dict(old, state)), state.time_s
         self.stall(off_s)
-        new = self._compensator = self._compensator_for(old.active.model)
+        new = self._compensator = self._compensator_for(self._compensator.active.model)
         gap_s = self.machine.time_s - saved_at_s if gap_known and saved_at_s is not None else None
         restored = state_from_dict(new, json.loads(saved), lambda _: old.active.model)
         self.state = new.start() if state_lost else after_restart(new, restored, gap_s)
+        self._saved, self._save_problem = (new, self.state) if state_lost else (old, state), ""
         self._failed, self._commands = {}, []
 
     def stall(self, for_s: float) -> None:
@@ -103,14 +109,22 @@ class Bench:
             self.cycle(running=False)
 
     def reload(self, model: Model) -> None:
-        old, self._compensator = self._compensator, self._compensator_for(model)
-        self.state = after_reload(self._compensator, old, self.state)
+        """As `thermcomp reload` with this model. One that is refused raises ValueError, and the old one stays."""
+        new = self._compensator_for(model)
+        self.state, self._compensator = after_reload(new, self._compensator, self.state), new
+
+    def learned_model(self) -> Model:
+        """As `thermcomp learned --out`."""
+        if self.state.estimator is None:
+            raise ValueError("the bench has no reference yet. Advance it first.")
+        return self._compensator.active.estimator.learned_model(self.state.estimator)
 
     def command(self, command: Command) -> None:
         """As from the command line: the next cycle obeys it."""
         self._commands.append(command)
 
     def result(self) -> BenchResult:
+        """All the time so far."""
         return BenchResult(
             **vars(self._tracer.trace()),
             written_um={axis: np.array(written) for axis, written in self._written_um.items()},
@@ -140,8 +154,18 @@ class Bench:
         }
         raw, unread = machine.read(), Reading.bad(_NO_ANSWER)
         read = {key: Reading(raw[name]) if device in answering else unread for key, device, name in self._reads}
-        readings = self._wiring.readings(read, self._failed, tuple(self._commands))
+        readings = self._wiring.readings(
+            read,
+            self._failed,
+            tuple(self._commands),
+            saved_revision=self._saved[1].revision,
+            save_problem=self._save_problem,
+            utc_s=_START_UTC_S + machine.time_s,
+        )
         self.state, outputs = self._compensator.step(self.state, readings, machine.time_s)
+        self.outputs, self._save_problem = outputs, _DISK_FULL if self.disk_full else ""
+        if not self.disk_full:
+            self._saved = self._compensator, self.state
         self._events += [(machine.time_s, event) for event in outputs.events]
 
         self._failed, self._commands = {}, []

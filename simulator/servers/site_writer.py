@@ -1,7 +1,7 @@
 """The site file that points a daemon at a simulated machine."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ...adapters.device import host_and_port
 from ...config.model_match import find_name
 from ...models import Model
 from ...primitives.files import write_whole
+from ..machine.scenario import ControllerSettings
 from ..machine.signals import WIRE_BREAK, Signal
 from ..machine.simulated_mill import SimulatedMill, logged_signals
 from ..machine.structure import AXES, TRAVEL_MM
@@ -19,6 +20,7 @@ from .register_map import RegisterMap
 from .replay import ReplayedRun
 
 Table = dict[str, Any]
+Place = Callable[[str], Table]  # from a signal's name to its keys in the site file
 
 LIMIT_UM = 200.0  # twice the mill's largest drift
 _RATE_UM_PER_S = 1.0  # far above the drift, and too slow to mark a surface
@@ -65,22 +67,43 @@ def site_document(
         for axis, target in machine.cancels.items()
         if model is None or find_name(target, model.targets)
     }
-    site |= {"heartbeat": place("heartbeat"), "valid": place("valid")}
+    site |= {"heartbeat": place("heartbeat"), "valid": place("valid"), "ready": place("ready")}
     if isinstance(machine, SimulatedMill):
-        site |= {"name": "simulated mill", "rezero": place("rezero_count")}
-        errors = {axis: place(f"probe_{axis}") for axis in site["axes"]}
-        site["probe"] = {"sequence": place("probe_sequence"), "errors": errors}
-        if tolerance_um := machine.scenario.probe.tolerance_um:
-            site["probe"] |= {"request": place("probe_now"), "tolerance_um": tolerance_um}
-        if model and machine.scenario.controller.takes_slope:
-            for axis, table in site["axes"].items():
-                reference_mm = model.line_reference_mm(find_name(table["cancels"], model.targets) or "")
-                if reference_mm is not None:
-                    table["slope"] = place(f"slope_{axis}") | _slope(axis, reference_mm)
-                    table["slope"]["reference"] = place(f"reference_{axis}")
+        site |= {"name": "simulated mill", **_datum_tables(machine, list(site["axes"]), place)}
+        for axis, table in site["axes"].items():
+            site["axes"][axis] = _over_position(machine.scenario.controller, model, axis, table, place)
     if clock_port is not None:
         site["clock"] = {"simulator": f"{LOOPBACK}:{clock_port}"}
     return site
+
+
+def _datum_tables(mill: SimulatedMill, axes: list[str], place: Place) -> Table:
+    controller, rezero = mill.scenario.controller, place("rezero_count")
+    if mill.scenario.counts_each_axis:
+        rezero = {"device": rezero["device"], "axes": {axis: place(f"rezero_{axis}") for axis in axes}}
+    if controller.keeps_counts:
+        rezero["retained"] = True
+    probe = {"sequence": place("probe_sequence"), "errors": {axis: place(f"probe_{axis}") for axis in axes}}
+    if tolerance_um := mill.scenario.probe.tolerance_um:
+        probe |= {"request": place("probe_now"), "tolerance_um": tolerance_um}
+    return {"rezero": rezero, "probe": probe}
+
+
+def _over_position(controller: ControllerSettings, model: Model | None, axis: str, table: Table, place: Place) -> Table:
+    """The axis with a table or a slope, if the controller takes one and the model has one to give."""
+    target = model and find_name(table["cancels"], model.targets)
+    if not (model and target):
+        return table
+    travel_mm = [0.0, TRAVEL_MM[AXES.index(axis)]]
+    if controller.table_points and model.slide_of(target) is not None:
+        addresses = [place(f"table_{axis}_{point}")["address"] for point in range(controller.table_points)]
+        rest = {key: value for key, value in table.items() if key not in ("address", "readback")}
+        return rest | {"table": {"travel_mm": travel_mm, "addresses": addresses}}
+    if controller.takes_slope and (reference_mm := model.line_reference_mm(target)) is not None:
+        slope = place(f"slope_{axis}") | {"limit_um": LIMIT_UM, "max_rate_um_per_s": _RATE_UM_PER_S}
+        slope |= {"travel_mm": travel_mm, "reference_mm": round(reference_mm, 3)}
+        return table | {"slope": slope | {"reference": place(f"reference_{axis}")}}
+    return table
 
 
 def checked_library(library: Path | None) -> Path:
@@ -115,12 +138,6 @@ def _checks(signal: Signal) -> Table:
     if signal.unit == "degC" and signal.type == "int16":
         return {"fault_values": [WIRE_BREAK], "range": [-10, 150]}
     return {}
-
-
-def _slope(axis: str, reference_mm: float) -> Table:
-    travel_mm = [0.0, TRAVEL_MM[AXES.index(axis)]]
-    limits = {"limit_um": LIMIT_UM, "max_rate_um_per_s": _RATE_UM_PER_S}
-    return limits | {"travel_mm": travel_mm, "reference_mm": round(reference_mm, 3)}
 
 
 def write_site(path: Path, site: Table) -> None:
