@@ -43,7 +43,7 @@ def prior(widths: Array, evidence: Evidence | None = None) -> Gaussian:
 
 
 def surprises(belief: Gaussian, rows: Array, measured: Array, noise_covariance: Array) -> Surprises:
-    precision = np.linalg.inv(rows @ belief.covariance @ rows.T + noise_covariance)
+    precision = np.asarray(np.linalg.inv(rows @ belief.covariance @ rows.T + noise_covariance), dtype=float)
     return Surprises(precision, precision @ (measured - rows @ belief.mean))
 
 
@@ -62,7 +62,8 @@ def condition(belief: Gaussian, rows: Array, measured: Array, noise_covariance: 
 
 
 def whitened(rows: Array, measured: Array, noise_covariance: Array) -> Evidence:
-    both = np.linalg.solve(np.linalg.cholesky(noise_covariance), np.column_stack([rows, measured]))
+    root = np.linalg.cholesky(noise_covariance)
+    both = np.asarray(np.linalg.solve(root, np.column_stack([rows, measured])), dtype=float)
     return Evidence(both[:, :-1], both[:, -1])
 
 

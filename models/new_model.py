@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from .combination import add_models
 from .estimator.learning.features import signals_of
 from .estimator.learning.settings import Knowledge, Learning, Sizes
-from .estimator.settings import Residual, read_safeguards
+from .estimator.sensors.knowledge import starting_sensors
+from .estimator.settings import Residual, Safeguards, read_safeguards
 from .family import Input, ModelError
 from .model import Model
 
@@ -23,12 +25,25 @@ def new_model(inputs: Sequence[Input], targets: Sequence[str], start: Model | No
     if not known or not (targets or start.targets):
         raise ModelError("a model needs at least one input and one target. Name what it reads and what it predicts.")
     model = replace(start, inputs=known, targets=tuple(dict.fromkeys((*start.targets, *targets))))
-    residuals = read_safeguards(start).targets
+    safeguards = read_safeguards(start)
+    residuals = safeguards.targets
     knowledge = {name: Knowledge(sizes=first_sizes(residuals[name])) for name in residuals}
-    learning = Learning(
-        signals=signals_of(model.inputs), targets=knowledge | (start.learning.targets if start.learning else {})
-    )
-    return replace(model, learning=learning)
+    before = start.learning or Learning(signals=[])
+    kept = {signal.name: signal for signal in before.signals}
+    signals = [kept.get(signal.name, signal) for signal in signals_of(model.inputs)]
+    learning = Learning(signals=signals, targets=knowledge | before.targets)
+    return replace(model, estimator=_for_all_sensors(model, safeguards), learning=learning)
+
+
+def _for_all_sensors(model: Model, old: Safeguards) -> dict[str, Any]:
+    """The `estimator` section, with checks that are ready to learn the sensors that it lacked."""
+    sensors = starting_sensors(model.inputs, old.sensors)
+    names, before = ([item.name for item in one.limits] if one else [] for one in (sensors, old.sensors))
+    targets = {}
+    for target, residual in old.targets.items():
+        known = dict(zip(before, residual.sensitivity_um_per_k, strict=False))
+        targets[target] = residual.model_copy(update={"sensitivity_um_per_k": [known.get(n, 0.0) for n in names]})
+    return old.model_copy(update={"sensors": sensors, "targets": targets}).model_dump(exclude_none=True)
 
 
 def first_sizes(residual: Residual) -> Sizes:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models import Array, Model, Series
+from ...models import Array, Model, Progress, Series
 from ...recordings import Run, RunError
 from ..cleaning.gauges import clean_gauges
 from ..cleaning.preparation import zeroed
@@ -37,6 +37,15 @@ class RunEvaluation:
     def predicted_um(self) -> Array:
         return self.prediction.error_um
 
+    def what_was_used(self) -> str:
+        """In words: the rows that were left out or held, and the inputs that were not used."""
+        reasons = ", ".join(dict.fromkeys(finding.kind for finding in self.findings))
+        unused = ", ".join(dict.fromkeys(outage.input for outage in self.prediction.outages))
+        return (
+            f"{self.rows_left_out} of {len(self.time_s)} rows left out{reasons and ': '}{reasons}; "
+            f"{self.prediction.held_rows} held; {f'not used at times: {unused}' if unused else 'all inputs used'}"
+        )
+
     def score(self, target: int) -> Score | None:
         return score(self.measured_um[:, target], self.predicted_um[:, target])
 
@@ -62,6 +71,10 @@ class Evaluation:
     def learned_model(self) -> Model:
         """The model with what it had learned by the end of the last run."""
         return self.runs[-1].prediction.learned_model()
+
+    def learning(self) -> dict[str, Progress]:
+        """By target, how well the probes were predicted before they were told; empty if the model does not learn."""
+        return self.runs[-1].prediction.learning()
 
     def accuracy(self, target: str) -> Score | None:
         """Mean over runs."""

@@ -1,7 +1,7 @@
 """A model over a recorded run, row by row through the estimator that the daemon runs."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -86,10 +86,12 @@ def predict(
     progress: Callable[[int], None] | None = None,
     learn: bool = True,
     after: Prediction | None = None,
+    probe_positions_mm: Mapping[str, Array] | None = None,
 ) -> Prediction:
     """Reads the model's inputs and no other column. The reference is the first row that has enough of them.
 
     `probes_um`, (rows, targets) with NaN for none, are told to the estimator after their row is predicted.
+    `probe_positions_mm` says by input and row where they touched, if not where the run has the slide.
     A model that learns keeps what they teach, unless `learn` is off. It starts with what it had learned by the end
     of `after`, an earlier prediction of the same model.
     `progress` is called with the number of rows done since the last call.
@@ -127,7 +129,8 @@ def predict(
         if estimate.out_of_range:
             beyond.update(estimate.out_of_range)
         if probes_um is not None and row in told:
-            state, results = estimator.probe(state, probes_um[row], learn)
+            at_mm = {name: mm[row] for name, mm in (probe_positions_mm or {}).items() if np.isfinite(mm[row])}
+            state, results = estimator.probe(state, probes_um[row], learn, positions_mm=at_mm)
             probes += results
         if progress and (row + 1) % _PROGRESS_ROWS == 0:
             progress(_PROGRESS_ROWS)

@@ -26,6 +26,9 @@ def command(
     probe_every: Annotated[
         str | None, typer.Option(metavar="60min", help="Tell the model one measurement per interval.")
     ] = None,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Keep what the probes teach, from each run to the next in the order given.")
+    ] = False,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")] = None,
     keep_rows: Annotated[
         list[str] | None,
@@ -47,7 +50,7 @@ def command(
     loaded = load_model(model)
     logs = read_runs(runs, options)
     with row_progress("Evaluating", sum(len(log.time_s) for log in logs)) as progress:
-        evaluation = evaluate(loaded, logs, probe_every_s=every_s, keep=keep_rows or (), progress=progress)
+        evaluation = evaluate(loaded, logs, probe_every_s=every_s, keep=keep_rows or (), progress=progress, learn=learn)
 
     notes: dict[str, list[str]] = {}
     for log, run in zip(logs, evaluation.runs, strict=True):
@@ -75,9 +78,7 @@ def _table(evaluation: "Evaluation") -> str:
             rows.append([name, *(f"{without:.2f} → {left:.2f}" for without, left in pairs), number(after.fit_percent)])
 
     for run in evaluation.runs:
-        reasons = ", ".join(dict.fromkeys(finding.kind for finding in run.findings))
-        left_out = f" ({run.rows_left_out} of {len(run.time_s)} rows left out: {reasons})" if reasons else ""
-        rows.append([run.name + left_out])
+        rows.append([f"{run.name} ({run.what_was_used()})"])
         for index, name in enumerate(targets):
             add(name, run.uncompensated(index), run.score(index))
     if len(evaluation.runs) > 1:
@@ -91,4 +92,7 @@ def _table(evaluation: "Evaluation") -> str:
     if evaluation.probe_every_s:
         told = sum(len(run.prediction.probes) for run in evaluation.runs)
         lines.append(f"The model was told {told} measurements, each after its row was scored.")
+    if evaluation.learn:
+        learned = evaluation.learning().items()
+        lines.append("It learned for good from: " + ", ".join(f"{name} {one.lessons}" for name, one in learned))
     return "\n".join(lines)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from thermcomp.models import save_model
@@ -51,3 +52,15 @@ def test_a_probe_interval_without_a_unit_is_refused(files):
     done = thermcomp("evaluate", *files, "--probe-every", "60")
     assert done.returncode == 1
     assert "--probe-every" in done.stderr
+
+
+def test_evaluate_says_what_it_left_out_held_and_did_not_use(files):
+    files[1].write_text(LOG + "".join(f"{minute},,20,{minute / 10}\n" for minute in range(120, 300, 30)))
+    said = thermcomp("evaluate", *files, encoding="utf-8").stdout
+    assert re.search(r"0 of 10 rows left out; [1-6] held; not used at times: bearing", said), said
+
+
+def test_a_probe_corrects_the_rows_after_its_own(files, tmp_path):
+    (tmp_path / "probes.csv").write_text("time_min,dz_um\n30,5\n")
+    thermcomp("predict", *files, "--probes", tmp_path / "probes.csv", "--out", tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "time_s,dz_um\n0,0\n1800,2\n3600,5\n5400,9\n"

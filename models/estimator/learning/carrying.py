@@ -91,7 +91,7 @@ def _in_features(learner: Learner) -> Array:
         return np.zeros((len(model.targets), features.size))
     assert model.learning
     signals = {signal.name: signal for signal in model.learning.signals}
-    time_s = _TRIAL_STEP_S * np.arange(_TRIAL_ROWS)
+    time_s = np.arange(0.0, _TRIAL_ROWS * _TRIAL_STEP_S, _TRIAL_STEP_S, dtype=float)
     values = np.zeros((_TRIAL_ROWS, len(model.inputs)))
     for column, item in enumerate(model.inputs):
         # Levels that look random, each held for 10 to 50 minutes.

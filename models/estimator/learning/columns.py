@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Columns:
         table = np.array(known.evidence, dtype=float).reshape(len(known.evidence), len(known.columns) + 1)
         return bayes.Evidence(self.taken_from(known.columns, table[:, :-1]) * self.widths, table[:, -1].copy())
 
-    def stored(self, evidence: bayes.Evidence) -> dict[str, list]:
+    def stored(self, evidence: bayes.Evidence) -> dict[str, Any]:
         """The reverse of `evidence_of`. Six digits are more than any measurement has."""
         table = np.column_stack([evidence.rows / self.widths, evidence.measured]).tolist()
         return {"columns": self.names, "evidence": [[float(f"{x:.6g}") for x in row] for row in table]}

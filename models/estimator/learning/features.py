@@ -53,7 +53,7 @@ class Signal(Section):
 
     name: Name = Field(description="Of an input.")
     kind: Kind = Field(description="Sets the prior of its weights.")
-    full: float = Field(1.0, ge=1e-6, le=1e9, description="A load's full size, in its own unit.")
+    full: float = Field(default=1.0, ge=1e-6, le=1e9, description="A load's full size, in its own unit.")
 
 
 def signal_of(item: Input) -> Signal:

@@ -109,8 +109,8 @@ class Learner:
                     outcome, chain = LEARNED, TAUGHT
                 days[index] = teaching.moved_on(today, point, miss_um, interval, chain)
             when_s = _NO_CLOCK_S + state.earlier_s + point.age_s if time_s is None else time_s
-            shown_um = np.clip([surprise_um, expected.band_um, miss_um - today.miss_um], -1e9, 1e9).tolist()
-            logs[index] = logs[index].noted(when_s, *shown_um, outcome, number)
+            ours, band, plain = np.clip([surprise_um, expected.band_um, miss_um - today.miss_um], -1e9, 1e9).tolist()
+            logs[index] = logs[index].noted(when_s, ours, band, plain, outcome, number)
             results.append(ProbeResult(self.model.targets[index], surprise_um, accepted, reason))
         if results:
             learned = Learned(tuple(lasting), tuple(logs), number)

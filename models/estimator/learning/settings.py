@@ -20,14 +20,16 @@ Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 class Sizes(Section):
     """Standard deviations of all that a probe sees. They are first guesses, which probes correct."""
 
-    noise_um: Size = Field(0.8, description="Of one measurement.")
-    passing_um: Size = Field(0.8, description="Of what the model misses for about an hour.")
-    walk_um: Size = Field(0.5, description="Of a bias that wanders, after an hour.")
-    drift_um_per_h: Size = Field(0.1, description="Of a steady drift, such as wear.")
-    gain: Size = Field(0.05, description="Of one day's gain on the whole model.")
-    weights: Size = Field(0.03, description="Of one day's weights, as a share of their priors.")
-    temperatures: Size = Field(1.0, description="Of the lasting weights of temperatures, as a share of their priors.")
-    loads: Size = Field(1.0, description="The same for loads.")
+    noise_um: Size = Field(default=0.8, description="Of one measurement.")
+    passing_um: Size = Field(default=0.8, description="Of what the model misses for about an hour.")
+    walk_um: Size = Field(default=0.5, description="Of a bias that wanders, after an hour.")
+    drift_um_per_h: Size = Field(default=0.1, description="Of a steady drift, such as wear.")
+    gain: Size = Field(default=0.05, description="Of one day's gain on the whole model.")
+    weights: Size = Field(default=0.03, description="Of one day's weights, as a share of their priors.")
+    temperatures: Size = Field(
+        default=1.0, description="Of the lasting weights of temperatures, as a share of their priors."
+    )
+    loads: Size = Field(default=1.0, description="The same for loads.")
 
 
 class Knowledge(Section):
@@ -43,7 +45,9 @@ class Knowledge(Section):
     earned: list[Annotated[float, Field(ge=0, le=1e9)]] = Field(
         default=[0.0, 0.0], min_length=2, max_length=2, description="The sums that give the learned part's influence."
     )
-    lessons: int = Field(0, ge=0, le=10**12, description="The number of probes that the model has learned from.")
+    lessons: int = Field(
+        default=0, ge=0, le=10**12, description="The number of probes that the model has learned from."
+    )
 
 
 class Learning(Section):
