@@ -164,7 +164,7 @@ class Controller:
         """What is lost without power."""
         kept = [name for name in self.registers if name.startswith("rezero_") and self._settings.keeps_counts]
         self.registers.update(dict.fromkeys(self.registers.keys() - kept, 0))
-        line = self._line if self._settings.keeps_offset else [0] * len(self._line)
+        line = self._line if self._settings.keeps_offset else [0.0] * len(self._line)
         self.registers.update(zip(self._line_names, line, strict=True))
         self._beat, self._beat_at_s, self._faults = 0.0, -math.inf, {}
         self._taken.clear()

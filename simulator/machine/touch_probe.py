@@ -60,4 +60,4 @@ class TouchProbe:
     def lose_power(self, keeps_counts: bool) -> None:
         self._result = None
         if not keeps_counts:
-            self._count, self.registers = 0, dict.fromkeys(self.registers, 0)
+            self._count, self.registers = 0, dict.fromkeys(self.registers, 0.0)

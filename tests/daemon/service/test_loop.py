@@ -147,7 +147,7 @@ async def test_a_dropped_offset_is_reported_and_ramps_back(shop):
     note = shop.plc.tamper
 
     async def drop_between_cycles(unit_id, address, reply):
-        if address == HEARTBEAT:
+        if address == HEARTBEAT and shop.plc.requests[-1] in shop.writes:
             shop.plc.registers[OFFSET], shop.offsets_um, shop.plc.tamper = 0, [0.0], note
         return reply
 
