@@ -5,7 +5,7 @@ import numpy as np
 from ..transfer.drives import Drives, Factor
 from ..transfer.lags import Lags
 from .code import Code, held, minus
-from .warm_start import write_warm_start
+from .warm_start import write_leftover_heat, write_warm_start
 
 # Sets Gone to 1 - exp(-Elapsed), and Behind to how far a lag falls behind a drive that moves by one.
 # A short step takes the series, where the difference would lose its digits. EXP of far less can stop a PLC.
@@ -42,11 +42,15 @@ def write_lags(code: Code, term: Lags) -> None:
     code.write("IF $Starting THEN")
     if term.warm_start:
         write_warm_start(code, term.warm_start, term.inputs)
+    else:
+        code.write("FOR $m := 0 TO $last_mode DO\n$Start[$m] := 0.0;\nEND_FOR;", last_mode=modes - 1)
+    if term.leftover:
+        write_leftover_heat(code, term.leftover, term.inputs)
     code.write(
         f"""
             FOR $m := 0 TO $last_mode DO
                 $Mode[$m] := 0.0;
-                $Start[$m] := {"$Start[$m]" if term.warm_start else "0.0"} - $Smooth[$m];
+                $Start[$m] := $Start[$m] - $Smooth[$m];
                 $LastSmooth[$m] := $Smooth[$m];
             END_FOR;
         END_IF;

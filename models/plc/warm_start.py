@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..family import Input
-from ..transfer.warm_start import _FEWEST_TO_OUTVOTE, _MISFIT_SIGMAS, _ONE_SENSOR_SHARE, WarmStart
+from ..transfer.warm_start import _FEWEST_TO_OUTVOTE, _MISFIT_SIGMAS, _ONE_SENSOR_SHARE, LeftoverHeat, WarmStart
 from .code import Code, minus
 
 _CENTRE = """
@@ -112,6 +112,55 @@ _WARMTH = """
         END_FOR;
     END_FOR;
 """
+# The median needs no sorting: it is the mean of the readings that have the middle ranks.
+_LEFTOVER = """
+    $Median := 0.0;
+    FOR $i := 0 TO $last DO
+        $n := 0;
+        FOR $j := 0 TO $last DO
+            IF $Left[$j] < $Left[$i] OR ($j < $i AND $Left[$j] <= $Left[$i]) THEN
+                $n := $n + 1;
+            END_IF;
+        END_FOR;
+        IF $n >= $lower_middle AND $n <= $upper_middle THEN
+            $Median := $Median + $Left[$i] / $middles;
+        END_IF;
+    END_FOR;
+    $Sum := 0.0;
+    FOR $i := 0 TO $last DO
+        $Left[$i] := $Left[$i] - $Median - $UsualK[$i];
+        $Sum := $Sum + ABS($Left[$i]) / $WithinK[$i] / $sensors;
+    END_FOR;
+    FOR $i := 0 TO $last DO
+        $Size := LIMIT(0.0, 2.0 - $Sum, 1.0) * LIMIT(0.0 - $WithinK[$i], $Left[$i], $WithinK[$i]);
+        FOR $m := 0 TO $last_mode DO
+            $Start[$m] := $Start[$m] + $Size * $LeftGains[$i * $modes + $m];
+        END_FOR;
+    END_FOR;
+"""
+
+
+def write_leftover_heat(code: Code, leftover: LeftoverHeat, inputs: Sequence[Input]) -> None:
+    """Adds to the array `Start`."""
+    sensors = [item.name for item in inputs if item.kind == "temperature"]
+    count, modes = len(sensors), leftover.gains_um[0].size
+    code.table("UsualK", leftover.usual_k)
+    code.table("WithinK", leftover.within_k)
+    code.table("LeftGains", leftover.gains_um)
+    code.declare("Left", count)
+    code.write("(* Heat that is left over in a rested machine, from small differences between its sensors. *)")
+    for index, name in enumerate(sensors):
+        code.write("$Left[$at] := $value;", at=index, value=code.seen(name))
+    code.write(
+        _LEFTOVER,
+        last=count - 1,
+        sensors=float(count),
+        lower_middle=(count - 1) // 2,
+        upper_middle=count // 2,
+        middles=2.0 - count % 2,
+        modes=modes,
+        last_mode=modes - 1,
+    )
 
 
 def write_warm_start(code: Code, warm: WarmStart, inputs: Sequence[Input]) -> None:

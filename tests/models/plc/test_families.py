@@ -4,18 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from thermcomp.calibration.scoring.prediction import input_values
-from thermcomp.models import Along, Input, Model, Part, load_model, volumetric_model
+from thermcomp.calibration.scoring.prediction import input_values, predict
+from thermcomp.models import (
+    Along,
+    Input,
+    Model,
+    Part,
+    load_model,
+    model_from_json,
+    model_to_json,
+    new_model,
+    volumetric_model,
+)
 from thermcomp.models.diagram.grid import Diagram
 from thermcomp.models.diagram.kernels import KERNELS, RADIAL, Kernel
 from thermcomp.models.difference_equation.equation import DifferenceEquation, Equation
 from thermcomp.models.family import FAMILIES
+from thermcomp.models.heat_sources.sources import HeatSources, Source
 from thermcomp.models.plc.parts import _WRITERS
 from thermcomp.models.position.kinematics import COMPONENTS
 from thermcomp.models.regression.polynomial import Polynomial
 from thermcomp.models.transfer.drives import Factor
 from thermcomp.models.transfer.lags import Lags
-from thermcomp.models.transfer.warm_start import WarmStart
+from thermcomp.models.transfer.warm_start import LeftoverHeat, WarmStart
 
 from tests.models.made_up_runs import SENSORS, saved
 from tests.models.screw.rig import LAGS, screw_model, strokes
@@ -76,6 +87,67 @@ def test_the_warm_start_matches_rested_warm_running_and_with_wrong_sensors(senso
         degc[random.permutation(sensors)[: trial % 4]] += (9, -3, 1.5)[: min(trial % 4, sensors)]
         time_s, rows = np.array([0.0, 100.0]), np.tile([*degc, random.choice([0, -4])], (2, 1))
         assert plc.run(time_s, rows) == pytest.approx(model.simulate(time_s, rows, rows[0]), abs=ROUNDING_UM)
+
+
+@pytest.mark.parametrize(("sensors", "with_warm_start"), [(2, False), (4, False), (5, True)])
+def test_leftover_heat_matches_near_rest_far_from_it_and_with_equal_readings(sensors, with_warm_start):
+    model, random = warm_model(sensors), np.random.default_rng(4)
+    lags = model.parts[0].term.starting(model.parts[0].term.warm_start if with_warm_start else None)
+    without = replace(model, parts=(Part(lags.starting(lags.warm_start), model.targets),))
+    gains_um = random.normal(0, 5, (sensors, 2, 3))
+    lags.leftover = LeftoverHeat(random.normal(0, 0.2, sensors), random.uniform(0.3, 1, sensors), gains_um)
+    model = replace(model, parts=(Part(lags, model.targets),))
+    plc, effects_um = Plc(model), []
+    for spread_k in (0.1, 0.5, 1, 1.5, 9) * 3:
+        time_s, rows = np.array([0.0, 100.0]), np.tile([*random.normal(20, spread_k, sensors).round(1), 0], (2, 1))
+        errors_um = plc.run(time_s, rows)
+        assert errors_um == pytest.approx(model.simulate(time_s, rows, rows[0]), abs=ROUNDING_UM)
+        effects_um.append(np.abs(errors_um - without.simulate(time_s, rows, rows[0])).max())
+    assert max(effects_um) > 0.1
+
+
+def test_heat_sources_match_from_a_warm_start():
+    model = warm_model(5)
+    warm = model.parts[0].term.warm_start
+    one = {name: getattr(warm, name)[:, :1] for name in ("standing_um", "running_um")}
+    warm = replace(warm, **one, most_um=warm.most_um[:1], rested_below_um=np.array([0.01]), noise_k=5.0)
+    sources = [Source(input="T1", time_constants_s=[0, 90, 2000], gains_um=[1, 2, -3])]
+    cold, model = (saved(HeatSources(model.inputs, sources, None, start), model.inputs) for start in (None, warm))
+    run = wandering(model)
+    assert np.abs(assert_matches(model, run) - assert_matches(cold, run)).max() > 0.5
+
+
+def slide_model():
+    inputs = (SENSORS[0], LOAD, Input("x", "position", "mm", (0, 500)))
+    part = Part(Polynomial(inputs[:1], {(("T1",),): 6.0}), ("dx",), Along("x", 0.0, 1))
+    return Model(inputs, ("dx",), (part,))
+
+
+STARTS = {
+    "nothing": lambda: new_model((*SENSORS[:2], Input("speed", "load", "rpm", (0, 8000)), LOAD), ["dz"]),
+    "lags": lambda: warm_model(3),
+    "slide": slide_model,
+    "screw": lambda: screw_model(lags=LAGS),
+}
+
+
+@pytest.mark.parametrize("start", STARTS.values(), ids=STARTS)
+def test_what_was_learned_in_production_matches(start):
+    model = new_model((), (), start())
+    run = wandering(model, rows=300, longest_s=200)
+    sensor = next(item.name for item in model.inputs if item.kind == "temperature")
+    probes_um = 1.2 * predict(model, run).error_um + 0.7 * (run.column(sensor).values[:, None] - 25)
+    probes_um -= probes_um[0]
+    probes_um[np.arange(len(probes_um)) % 8 != 7] = np.nan
+    learned = model_from_json(model_to_json(predict(model, run, probes_um=probes_um).learned_model()))
+    other = wandering(model, seed=1, rows=80)
+    assert np.abs(assert_matches(learned, other) - predict(model, other).error_um).max() > 0.5
+
+
+def test_a_model_that_knows_nothing_yet_gives_zero():
+    model = STARTS["nothing"]()
+    run = wandering(model, rows=5)
+    assert not Plc(model).run(run.time_s, input_values(model, run)).any()
 
 
 def equation_model(name, sample_time_s):
