@@ -12,12 +12,12 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("lathe", "spindle", "mill", "screw", "cost", "robustness", "kernels", "cutting")
+SECTIONS = ("lathe", "spindle", "printer", "mill", "screw", "no-sensors", "cost", "robustness", "kernels", "cutting")
 
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder that holds lathe/, spindle/ and mill/")
+    parser.add_argument("data", type=Path, help="the folder that holds lathe/, spindle/, mill/ and printer/")
     parser.add_argument("--section", action="append", choices=SECTIONS, help="only this; may be given again")
     parser.add_argument("--leave-one-out", action="store_true", help="lathe: 32 folds in place of 4")
     one_of = parser.add_mutually_exclusive_group()
@@ -36,6 +36,8 @@ def _sections(given: argparse.Namespace) -> dict[str, Callable[[], str]]:
     return {
         "lathe": lambda: accuracy_sets.lathe(data, only, None if given.leave_one_out else 4),
         "spindle": lambda: accuracy_sets.spindle(data, only),
+        "printer": lambda: accuracy_sets.printer(data, only),
+        "no-sensors": lambda: accuracy_sets.no_sensors(data),
         "mill": lambda: accuracy_sets.mill(data, only),
         "screw": lambda: accuracy_sets.screw(data, only),
         "cost": lambda: f"{accuracy_cost.cost(data)}\n\nOne core of {processor}.",

@@ -31,6 +31,7 @@ _MILL_LOADS = ("spindle_rpm", "spindle_kw", "y_feed_mm_min")
 LATHE = Task(("Disp. X", "Disp. Z"), faulty=("PT10",))
 SPINDLE = Task(("ch1", "ch2", "ch3", "ch4", "ch5"), loads=("spindle",))
 MILL = Task(("dy_um", "dz_um"), loads=_MILL_LOADS)
+PRINTER = Task(("dz_um",), faulty=("chamber_t", "bed_target", "he_target"))
 SCREW = Task(("y_error_um",), position="y_mm", loads=_MILL_LOADS)
 
 
@@ -38,7 +39,9 @@ def read(data: Path, *patterns: str) -> list[Run]:
     paths = []
     for pattern in patterns:
         if not (found := sorted(data.glob(pattern))):
-            raise ValueError(f"{data} holds no {pattern}. Give the folder with lathe/, spindle/ and mill/ in it.")
+            raise ValueError(
+                f"{data} holds no {pattern}. Give the folder with lathe/, spindle/, mill/ and printer/ in it."
+            )
         paths += found
     return read_runs(paths, ReadOptions(time_unit="min" if patterns[0].startswith("lathe") else None))
 
@@ -49,7 +52,7 @@ def live_um(run: Run, task: Task) -> Array:
     This is apart from thermcomp's own cleaning, so that a change to that cannot move the yardstick.
     """
     measured_um = np.column_stack([run.lengths_um(name) for name in task.targets])
-    if task is LATHE:
+    if task.targets == LATHE.targets:
         moved = np.append(True, (np.diff(measured_um, axis=0) != 0).any(axis=1))
         firsts = np.flatnonzero(moved)
         standing_s = run.time_s[np.append(firsts[1:], len(moved)) - 1] - run.time_s[firsts]

@@ -1,9 +1,10 @@
-"""Every family and every peer on the lathe, the spindle and the mill."""
+"""Every family and every peer on the lathe, the spindle, the printer and the mill."""
 
 import importlib.util
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from accuracy_data import (
     LATHE,
     MILL,
+    PRINTER,
     SCREW,
     SPINDLE,
     SPINDLE_FITTED,
@@ -26,10 +28,11 @@ from accuracy_data import (
 )
 from thermcomp.calibration import fit
 from thermcomp.calibration.scoring.prediction import predict
-from thermcomp.models import Model
+from thermcomp.models import Array, Model
 from thermcomp.recordings import Run
 
 Method = Callable[[Sequence[Run], Task], Predictor]
+_PRINTER_FITTED_S = (5400.0, 11_700.0)  # while it still warms; and until the bed has begun to cool
 
 
 def predictor_of(model: Model) -> Predictor:
@@ -70,16 +73,28 @@ def methods(only: str) -> Iterator[tuple[str, Method]]:
             print(f"  {name}: {time.process_time() - started:.0f} s", file=sys.stderr)
 
 
+def in_folds_um(method: Method, runs: Sequence[Run], count: int) -> Array:
+    """(runs, targets): the RMSE of each lathe run under a model that was fitted without its fold."""
+    rmse_um = []
+    for first in range(count):
+        predictor = method([run for index, run in enumerate(runs) if index % count != first], LATHE)
+        rmse_um += [[item.rmse_um for item in scores(predictor, run, LATHE)] for run in runs[first::count]]
+    return np.array(rmse_um)
+
+
+def later_stretch_um(method: Method, run: Run) -> list[float]:
+    """The MAE of each of the spindle's probes, on its authors' split."""
+    predictor = method([run.rows(SPINDLE_FITTED)], SPINDLE)
+    return [item.mae_um for item in scores(predictor, run.rows(slice(SPINDLE_SCORED.stop)), SPINDLE, SPINDLE_SCORED)]
+
+
 def lathe(data: Path, only: str = "", folds: int | None = 4) -> str:
-    """Each run is scored by a model fitted without its fold; `folds` None leaves out one run at a time."""
+    """`folds` None leaves out one run at a time."""
     runs = read(data, "lathe/*.csv")
     count = folds or len(runs)
     rows = []
     for name, method in methods(only):
-        rmse_um = []
-        for first in range(count):
-            predictor = method([run for index, run in enumerate(runs) if index % count != first], LATHE)
-            rmse_um += [[item.rmse_um for item in scores(predictor, run, LATHE)] for run in runs[first::count]]
+        rmse_um = in_folds_um(method, runs, count)
         rows.append([name, *np.mean(rmse_um, axis=0), *np.median(rmse_um, axis=0)])
     table = markdown(["RMSE, µm", "X, mean", "Z, mean", "X, median run", "Z, median run"], rows)
     return f"{table}\n\n{len(runs)} runs in {count} folds."
@@ -89,12 +104,27 @@ def spindle(data: Path, only: str = "") -> str:
     (run,) = read(data, "spindle/data.xlsx")
     rows = []
     for name, method in methods(only):
-        predictor = method([run.rows(SPINDLE_FITTED)], SPINDLE)
-        mae_um = [
-            item.mae_um for item in scores(predictor, run.rows(slice(SPINDLE_SCORED.stop)), SPINDLE, SPINDLE_SCORED)
-        ]
+        mae_um = later_stretch_um(method, run)
         rows.append([name, *mae_um, float(np.mean(mae_um))])
     return markdown(["MAE, µm", *SPINDLE.targets, "mean"], rows)
+
+
+def printer(data: Path, only: str = "") -> str:
+    """One warm-up, logged in two ways. Each fit is scored on the later stretch of the one-minute file."""
+    sparse, bursts = read(data, "printer/one-minute.csv", "printer/as-logged.csv")
+    rows = []
+    for name, method in methods(only):
+        row: list[str | float] = [name]
+        for run in (sparse, bursts):
+            for until_s in _PRINTER_FITTED_S:
+                predictor = method([run.rows(slice(int(np.searchsorted(run.time_s, until_s))))], PRINTER)
+                later = slice(int(np.searchsorted(sparse.time_s, until_s)), None)
+                row.append(scores(predictor, sparse, PRINTER, later)[0].rmse_um)
+        rows.append(row)
+    fitted = [
+        f"{file}, first {until_s / 60:.0f} min" for file in ("Minutes", "Bursts") for until_s in _PRINTER_FITTED_S
+    ]
+    return markdown(["RMSE, µm", *fitted], rows)
 
 
 def mill(data: Path, only: str = "") -> str:
@@ -120,3 +150,19 @@ def screw(data: Path, only: str = "") -> str:
             (after,) = scores(method(fitted, SCREW), check, SCREW)
             rows.append([name, after.rmse_um, after.peak_um, f"{before.rmse_um / after.rmse_um:.1f}×"])
     return markdown(["Method", "RMSE, µm", "Peak, µm", "RMSE cut"], rows)
+
+
+def no_sensors(data: Path) -> str:
+    """With only what a controller knows: the lathe's three motor temperatures, and the spindle's speed."""
+
+    def only(run: Run, task: Task, *inputs: str) -> Run:
+        return replace(run, columns=tuple(run.column(name) for name in (*inputs, *task.targets)))
+
+    runs = [only(run, LATHE, "Spindle Motor", "X Motor", "Z Motor") for run in read(data, "lathe/*.csv")]
+    run = only(read(data, "spindle/data.xlsx")[0], SPINDLE, "spindle")
+    rows = [
+        [name, *in_folds_um(method, runs, 4).mean(axis=0), float(np.mean(later_stretch_um(method, run)))]
+        for name, method in METHODS.items()
+        if method in (nothing, thermcomp, peers.ridge)
+    ]
+    return markdown(["Method", "Lathe X, RMSE µm", "Lathe Z, RMSE µm", "Spindle, MAE µm"], rows)
