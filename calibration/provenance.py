@@ -12,6 +12,7 @@ from ..models import Model
 from ..models.screw.screw import Screw
 from .cleaning.preparation import Prepared
 from .coverage import gaps, next_run
+from .estimator_tuning.priors import with_learning
 from .estimator_tuning.tuning import fit_safeguards
 from .options import FitOptions
 from .result import Comparison, FitResult
@@ -35,7 +36,7 @@ def finish(result: FitResult) -> FitResult:
     result = replace(result, warnings=tuple(dict.fromkeys((*_warnings(result), *result.warnings))))
     model = replace(result.model, validation=_validation(result))
     model = replace(model, estimator=fit_safeguards(model, result.series, result.left_out, result.expected_um))
-    return replace(result, model=model)
+    return replace(result, model=with_learning(model, result.series))
 
 
 def _expected_um(result: FitResult) -> dict[str, float]:

@@ -1,10 +1,11 @@
-"""Measured, predicted and residual of one run, as a small inline SVG.
+"""Measured, predicted and residual of one run, and growth along a screw, as small inline SVGs.
 
 It is drawn here and not by matplotlib, so that a hundred charts take a fraction of a second and of a
 megabyte, and so that the browser's fonts set the text.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ _BUCKETS = 190  # two pixels each
 _FINE = 5  # path coordinates are whole fifths of a pixel
 _MOST_DOTS = 80  # fewer measurements than this are probe readings, and are not joined
 _HOURS_FROM_S = 7200  # a shorter run is shown in minutes
+_MOMENT_COLOURS = ("#0072b2", "#009e73", "#b07800", "#d55e00", "#a0407c")  # told apart by the colour-blind too
 _GAP_PX, _GAP_STEPS = 4.0, 5  # a line breaks at a step that is both this wide and this many usual ones
 
 
@@ -89,6 +91,24 @@ def run_chart(
     ]
     plotted = tag("g", *curves, transform=f"scale({1 / _FINE})")
     return tag("svg", *drawn, plotted, viewBox=f"0 0 {WIDTH} {HEIGHT}", role="img", aria_label=label)
+
+
+def along_chart(positions_mm: Array, curves: Sequence[tuple[str, Array]], *, label: str) -> Html:
+    """Errors over position. Each curve has a colour of its own, and its name in that colour above the plot."""
+    panel = (_ERROR[0] + 14, _RESIDUAL[1])
+    position = _axis(float(positions_mm[0]), float(positions_mm[-1]), _LEFT, _RIGHT, 8)
+    error = _error_axis([um for _, um in curves], panel, 8)
+    drawn = [
+        _panel(position, error, panel, "Growth, µm"),
+        *(_text(text, float(position(at)), panel[1] + 13, "middle") for at, text in position.ticks),
+        _text("Position, mm", (_LEFT + _RIGHT) / 2, HEIGHT - 5, "middle"),
+    ]
+    for index, (text, um) in enumerate(curves):
+        colour = _MOMENT_COLOURS[index % len(_MOMENT_COLOURS)]
+        points = " ".join(f"{x:.1f} {y:.1f}" for x, y in zip(position(positions_mm), error(um), strict=True))
+        drawn.append(tag("path", d=f"M{points}", class_="growth", stroke=colour, stroke_width=1.6))
+        drawn.append(tag("text", f"— {text}", x=_LEFT + 70 * index, y=panel[0] - 6, style=f"fill:{colour}"))
+    return tag("svg", *drawn, viewBox=f"0 0 {WIDTH} {HEIGHT}", role="img", aria_label=label)
 
 
 def _panel(time: _Axis, axis: _Axis, panel: tuple[int, int], title: str) -> Html:

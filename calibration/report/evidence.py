@@ -33,6 +33,21 @@ def family_comparison(comparison: Sequence[Comparison]) -> Html:
     return join(parts)
 
 
+def expectations(result: FitResult) -> list[str]:
+    """For each target whose runs are too few for its left-out figure to hold."""
+    return [
+        f"{target}: too few runs. Expect about {um:.1f} µm RMSE on another day, whatever the table says."
+        for target, um in result.expected_um.items()
+    ]
+
+
+def coverage(result: FitResult) -> Html:
+    """Empty if nothing is lacking."""
+    if not result.gaps:
+        return Html()
+    return join([bullets(gap.message for gap in result.gaps), tag("p", tag("b", result.next_run))])
+
+
 def sensor_ranking(result: FitResult) -> Html:
     if not result.ranking:
         return tag("p", "No temperature sensors were ranked in this fit.")

@@ -8,7 +8,7 @@ from ...models import Model
 from ...recordings.csv_writer import replacing
 from ..result import FitResult, LeftOut
 from ..scoring.evaluation import Evaluation
-from . import accuracy, evidence
+from . import accuracy, evidence, screw
 from .markup import Html, macros, number
 
 
@@ -16,15 +16,18 @@ def write_fit_report(result: FitResult, path: str | Path, inputs: Iterable[Path]
     """Writes the file whole or not at all, and never over one of `inputs`."""
     traces = accuracy.traces_of(result.model.targets, result.left_out)
     sections = {
-        "Result": _result(traces, result.method, result.warnings),
+        "Result": _result(traces, result.method, (*evidence.expectations(result), *result.warnings)),
+        "What the runs do not cover": evidence.coverage(result),
         "Left-out runs": accuracy.by_run(traces),
         "Family comparison": evidence.family_comparison(result.comparison),
         "Sensor ranking": evidence.sensor_ranking(result),
         "What was left out, and why": evidence.left_out(result.findings, result.notes),
         "Model": evidence.model_description(result.model),
+        "Growth along the screw": screw.growth(result.model, result.series),
         "Provenance": evidence.provenance(result.model),
         "Plots": accuracy.plots(traces, result.model),
     }
+    sections = {heading: content for heading, content in sections.items() if content}
     _write("Thermal error model: calibration report", result.model, sections, Path(path), inputs)
 
 
