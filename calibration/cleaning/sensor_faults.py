@@ -150,7 +150,7 @@ def _common_jump(degc: Array, rows: Sequence[int]) -> int | None:
 
 def _stuck(time_s: Array, degc: Array, passed_over: Collection[int]) -> list[SensorFault]:
     faults = []
-    filled, known = fill_gaps(time_s, degc), np.isfinite(degc).any(axis=0)
+    filled, known = fill_gaps(time_s, degc), np.isfinite(degc).sum(axis=0) > 0
     for sensor, readings in enumerate(filled.T):
         others = filled[:, known & (np.arange(len(known)) != sensor)]
         if (

@@ -29,7 +29,8 @@ def growth(model: Model, series: Sequence[Series]) -> Html:
 
 
 def _figure(model: Model, part: Part, run: Series) -> Html:
-    assert isinstance(screw := part.term, Screw)
+    screw = part.term
+    assert isinstance(screw, Screw)
     names = [item.name for item in model.inputs]
     values = run.values[:, [names.index(item.name) for item in screw.inputs]]
     modes = screw.run_modes(run.time_s, values, values[0], screw.work(run.time_s, values, values[0]))

@@ -139,7 +139,7 @@ class CautiousFit:
         whitened, log_scale = self._whitened(sizes)
         table = np.vstack(whitened)
         if len(table) > table.shape[1]:  # as many rows as columns say the same
-            table = np.linalg.qr(table, mode="r")
+            table = np.asarray(np.linalg.qr(table, mode="r"))
         prior = bayes.prior(np.full(table.shape[1] - 1, self._gain_width(sizes)))
         belief, log_evidence = bayes.condition(prior, table[:, :-1], table[:, -1], np.eye(len(table)))
         return belief, log_evidence + log_scale
