@@ -24,7 +24,7 @@ MOST_MEMORY_BYTES = 2**30  # of address space; it needs about a fifth
 MOST_AXES, MOST_SPINDLES = 32, 8
 MOST_PLACES = 9  # a number has nine digits
 LAST_RECOVERABLE_CODE = -2  # EW_RESET. After a lower one the handle is dead
-MACRO_REPLY_BYTES = 36  # on the wire, with its number
+MACRO_REPLY_BYTES, LEAST_DIAGNOSIS_BYTES = 36, 37  # on the wire
 _PMC = struct.Struct("=hhHH")  # area, type, first and last byte; the data follows
 _ELEMENT = struct.Struct("=ihh2xc")  # digits, decimal places, unit, name; 12 bytes apart
 _TCP_INFO = struct.Struct("=128xQ")  # Linux's struct tcp_info, up to tcpi_bytes_received
@@ -44,6 +44,7 @@ class Control:
         self._timeout_s = timeout_s
         self._handle = ctypes.c_uint16()
         self._buffer = ctypes.create_string_buffer(_BUFFER_BYTES)
+        self._view = memoryview(self._buffer).cast("B")
         self._sockets: list[socket.socket] = []
         try:
             self._library = ctypes.CDLL(path)
@@ -68,9 +69,9 @@ class Control:
     def read_pmc(self, area: int, width: int, first: int, size: int) -> str:
         """The bytes, in hex. The library reports success for a reply that lacks data, and leaves the buffer alone."""
         for fill in _FILLS:
-            self._buffer[: _PMC.size + size] = fill * (_PMC.size + size)
+            self._view[_PMC.size : _PMC.size + size] = fill * size
             self._ask("pmc_rdpmcrng", area, width // 2, first, first + size - 1, _PMC.size + size, self._buffer)
-            data = ctypes.string_at(self._buffer, _PMC.size + size)[_PMC.size :]
+            data = self._view[_PMC.size : _PMC.size + size].tobytes()
             if not data.endswith(fill):
                 return data.hex()
         raise Failure("no data")
@@ -79,16 +80,13 @@ class Control:
         """Returns what the PMC holds afterwards."""
         data = bytes.fromhex(digits)
         request = _PMC.pack(area, width // 2, first, first + len(data) - 1) + data
-        self._ask("pmc_wrpmcrng", len(request), ctypes.create_string_buffer(request))
+        self._ask("pmc_wrpmcrng", len(request), request)
         return self.read_pmc(area, width, first, len(data))
 
     def read_macro(self, number: int) -> float | None:
-        """None if it is vacant. The library makes 0 of a reply that lacks data: only the reply's length tells."""
-        before = self._bytes_received()
-        self._ask("cnc_rdmacro", number, 10, self._buffer)
+        """None if it is vacant."""
+        self._ask_for(MACRO_REPLY_BYTES, "cnc_rdmacro", number, 10, self._buffer)
         digits, places = struct.unpack_from("=4xih", self._buffer)
-        if not digits and 0 < self._bytes_received() - before < MACRO_REPLY_BYTES:
-            raise Failure("no data")
         return None if (digits, places) == (0, -1) else float(f"{digits}e{-places}")
 
     def write_macro(self, number: int, digits: int, places: int) -> float | None:
@@ -98,7 +96,7 @@ class Control:
 
     def diagnosis(self, number: int, index: int) -> int:
         """One that is a byte."""
-        self._ask("cnc_diagnoss", number, index, 5, self._buffer)
+        self._ask_for(LEAST_DIAGNOSIS_BYTES, "cnc_diagnoss", number, index, 5, self._buffer)
         answered, value = struct.unpack_from("=h2xB", self._buffer)
         if answered != number:
             raise Failure("no data")
@@ -127,6 +125,13 @@ class Control:
             raise Failure("no data")
         return [(digits / 10**places, unit, name.decode("latin-1")) for digits, places, unit, name in found]
 
+    def _ask_for(self, least_bytes: int, function: str, *arguments: object) -> None:
+        """The library makes a number of whatever its memory holds if a reply lacks data. Only the length tells."""
+        before = self._bytes_received()
+        self._ask(function, *arguments)
+        if 0 < self._bytes_received() - before < least_bytes:
+            raise Failure("no data")
+
     def _bytes_received(self) -> int:
         """0 on a system that does not count them."""
         with contextlib.suppress(OSError, AttributeError, struct.error):
@@ -137,14 +142,11 @@ class Control:
     def _ask(self, function: str, *arguments: object) -> None:
         # The library's own timeout is in whole seconds, and it can hang. Nothing handles SIGALRM, so that ends us.
         signal.setitimer(signal.ITIMER_REAL, self._timeout_s)
-        try:
-            self._call(function, self._handle, *arguments)
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
+        self._call(function, self._handle, *arguments)
 
     def _call(self, function: str, *arguments: object) -> None:
-        if code := ctypes.c_int16(getattr(self._library, function)(*arguments)).value:
-            raise Failure(code)
+        if code := getattr(self._library, function)(*arguments) & 0xFFFF:  # they all return int16
+            raise Failure(ctypes.c_int16(code).value)
 
 
 def _tcp_sockets() -> list[socket.socket]:
@@ -178,16 +180,16 @@ def main(path: str, host: str, port: str, timeout_s: str, connect_timeout_s: str
     daemon = socket.socket(fileno=0)
 
     def say(message: object) -> None:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         daemon.sendall(json.dumps(message).encode() + b"\n")
 
     try:
         signal.setitimer(signal.ITIMER_REAL, float(connect_timeout_s))
         control = Control(path, float(timeout_s))
         control.connect(host, int(port), float(connect_timeout_s))
-        signal.setitimer(signal.ITIMER_REAL, 0)
         say([])
         for line in daemon.makefile("rb"):
-            say([_result(control, *call) for call in json.loads(line)])
+            say([_result(control, *call) for call in json.loads(line.decode())])
         control.disconnect()
     except Failure as failure:
         say({"ends": failure.args})

@@ -158,6 +158,6 @@ class BridgeProcess:
 
 def _parsed(line: bytes) -> object:
     try:
-        return json.loads(line)
+        return json.loads(line.decode())
     except ValueError:
         return None

@@ -63,7 +63,7 @@ def load_module(name: str) -> Module:
 def _read(kind: Kind, wanted: str) -> dict[str, Any]:
     """By its name in any spelling ("WAGO 750-464"), or by a word of it that no other has ("wago")."""
     names, key = profile_names(kind), _squeezed(wanted)
-    found = [name for name in names if key in (_squeezed(name), *name.split("-"))]
+    found = [name for name in names if key == _squeezed(name)] or [name for name in names if key in name.split("-")]
     if len(found) != 1:
         hint = f"Choose {' or '.join(found)}." if found else suggestion(wanted, names)
         raise ValueError(f"there is no {kind} profile {wanted!r}. {hint}")
