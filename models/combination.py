@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .estimator.joining import Share, joined_safeguards
+from .estimator.learning.features import signals_of
+from .estimator.learning.settings import Learning
 from .family import Input, ModelError
 from .model import GEOMETRIC_FAMILY, Model, Part
 from .position.kinematics import COMPONENTS
@@ -33,7 +35,7 @@ def add_models(models: Sequence[Model]) -> Model:
     parts = tuple(part for model in models for part in model.parts)
     origin = {"sum_of": [{"origin": model.origin, "validation": model.validation} for model in models]}
     sums = {name: [Share(model, name) for model in models if name in model.targets] for name in targets}
-    return Model(tuple(inputs.values()), targets, parts, joined_safeguards(models, sums), origin)
+    return _learning_on(Model(tuple(inputs.values()), targets, parts, joined_safeguards(models, sums), origin), models)
 
 
 def volumetric_model(
@@ -69,7 +71,19 @@ def volumetric_model(
         for target, column in zip(targets, np.transpose(factors), strict=True)
     }
     safeguards = joined_safeguards([components], sums, follows_position=True)
-    return Model(tuple(inputs.values()), tuple(targets), (Part(volume, tuple(targets)),), safeguards, components.origin)
+    parts = (Part(volume, tuple(targets)),)
+    model = Model(tuple(inputs.values()), tuple(targets), parts, safeguards, components.origin)
+    return _learning_on(model, [components])
+
+
+def _learning_on(model: Model, sources: Sequence[Model]) -> Model:
+    """It learns if a source does. How sure a source was of a target holds only if no other adds to that target."""
+    sections = [source.learning for source in sources if source.learning]
+    if not sections:
+        return model
+    alone = [name for name in model.targets if sum(name in source.targets for source in sources) == 1]
+    known = {name: section.targets[name] for section in sections for name in alone if name in section.targets}
+    return replace(model, learning=Learning(signals=signals_of(model.inputs), targets=known))
 
 
 def _has_profile(model: Model, target: str) -> bool:

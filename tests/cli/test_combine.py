@@ -1,5 +1,5 @@
 import pytest
-from thermcomp.models import load_model
+from thermcomp.models import Estimator, load_model, new_model, save_model
 
 from ..models.made_up_runs import errors_at
 from ..outside import ROOT, thermcomp
@@ -34,3 +34,11 @@ def test_a_slip_on_the_command_line_damages_nothing(second, out, message, tmp_pa
     done = thermcomp("combine", "mine.json", second, "--out", out, cwd=tmp_path)
     assert done.returncode == 1 and message in done.stderr
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [DRIFT.read_bytes()]
+
+
+def test_a_sum_learns_if_one_of_its_models_does(tmp_path):
+    drift = load_model(DRIFT)
+    save_model(new_model(drift.inputs, drift.targets, drift), tmp_path / "learns.json")
+    for first, learns in ((DRIFT, False), ("learns.json", True)):
+        assert thermcomp("combine", first, POSITIONING, "--out", "sum.json", cwd=tmp_path).returncode == 0
+        assert Estimator(load_model(tmp_path / "sum.json")).learns is learns
