@@ -65,7 +65,7 @@ def fit_screw(
     air = air_of(inputs, runs.series)
     feeds = feeds_of(inputs, wanted.feed)
     ends = ("low", "high", "both") if wanted.fixed == "auto" else (wanted.fixed,)
-    guesses = {name: first for name, (first, _, _) in _SEARCHED.items()}
+    guesses: dict[str, Any] = {name: first for name, (first, _, _) in _SEARCHED.items()}
     air_lags = [lag for lag in usual_lags(air) if lag.input]
     bare = ScrewSettings(
         position=positions[0], travel_mm=runs.travel_mm, zones=wanted.zones, fixed="low", growth_um=1, **guesses
