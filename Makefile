@@ -23,7 +23,7 @@ lint: $(VENV)/.installed-tools
 
 # The docs pages that are generated from the code.
 reference: $(VENV)/.installed
-	$(BIN)/python docs/generate.py
+	$(BIN)/python -m docs.generate
 
 # On the commit that is released: its fixtures and the listing of its surface, in tests/releases/.
 freeze: $(VENV)/.installed-tools

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+# The lowest and highest raw number of each type.
 NUMBER_RANGES: dict[str, tuple[float, float]] = {
     "bool": (0, 1),
     "int8": (-(2**7), 2**7 - 1),

@@ -43,6 +43,7 @@ def load_site(path: str | Path) -> Site:
 
 
 def site_from_dict(document: Mapping[str, Any], folder: Path = Path(), where: str = "site") -> Site:
+    """A site from the tables of a site file, whose paths count from `folder`. The error lists every problem."""
     site, problems, _ = _validate(document, folder)
     if problems or site is None:
         raise SiteError(where, problems)
@@ -58,6 +59,7 @@ def state_folder_of(path: str | Path) -> tuple[Path, float]:
 
 
 def load_setup(path: str | Path) -> Setup:
+    """A site file and the models that it names, checked against each other. The error lists every problem."""
     site, problems, broken = _validate(read_toml(Path(path)), Path(path).parent)
     if site is None:
         raise SiteError(path, problems)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+Array = NDArray[np.float64]  # numbers, in the unit that the name gives
+Mask = NDArray[np.bool_]  # a flag for each row or column
+Indices = NDArray[np.intp]  # places in an array
 
 # The `family` of a model file's part, and its class. Imported only when a model uses it.
 FAMILIES = {

@@ -85,6 +85,7 @@ def model_to_json(model: Model) -> str:
 
 
 def model_from_json(text: str | bytes, where: str = "model") -> Model:
+    """Reads a model file's text, of any release. Raises ModelError, whose message begins with `where`."""
     with inside(where):
         found = json_text.parse(text)
         _check_version(found)
@@ -99,6 +100,7 @@ def model_from_json(text: str | bytes, where: str = "model") -> Model:
 
 
 def load_model(path: str | Path) -> Model:
+    """Reads a model file of any release. Raises ModelError, with the place and the remedy."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(json_text.MAX_BYTES + 1)

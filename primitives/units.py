@@ -21,8 +21,10 @@ FAHRENHEIT = Unit("degC", 5 / 9, -32 * 5 / 9)
 KELVIN = Unit("degC", 1.0, -273.15)
 
 _SPELLINGS = {
-    CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius celcius centigrade oc gradc cel 'c ^c 度 摄氏度",
-    FAHRENHEIT: "f °f degf deg.f fahr degreef degreesf degreefahrenheit degreesfahrenheit fahrenheit farenheit of 'f ^f",
+    CELSIUS: "c °c degc deg.c degreec degreesc degreecelsius degreescelsius celsius celcius centigrade "
+    "oc gradc cel 'c ^c 度 摄氏度",
+    FAHRENHEIT: "f °f degf deg.f fahr degreef degreesf degreefahrenheit degreesfahrenheit fahrenheit "
+    "farenheit of 'f ^f",
     KELVIN: "k °k degk deg.k degreek degreesk kelvin kelvins",
     Unit("um"): "um μm micron microns micrometer micrometers micrometre micrometres 微米",
     Unit("um", 1e-3): "nm",

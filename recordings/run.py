@@ -78,6 +78,8 @@ def _same_stem(column: Column, name: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One log of a machine: times in s, temperatures in °C, and gauges in µm with the sign that was logged."""
+
     name: str
     time_s: NDArray[np.float64]  # never decreasing
     columns: tuple[Column, ...]  # without the clock

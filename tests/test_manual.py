@@ -2,7 +2,6 @@
 
 import json
 import re
-import runpy
 import shlex
 import signal
 import subprocess
@@ -13,6 +12,10 @@ from contextlib import ExitStack
 import jsonschema
 import pytest
 from thermcomp.config import site_from_dict
+from thermcomp.models import load_model
+
+from docs.generate import pages
+from docs.generators.api import meaning, public_packages
 
 from .cli.test_simulate import simulating
 from .daemon.sites import write_site
@@ -25,14 +28,13 @@ def blocks(page, language):
     return re.findall(f"(?s)```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"))
 
 
-@pytest.fixture(scope="module")
-def tutorial(tmp_path_factory):
-    """The folder after the tutorial's commands, and what the last simulator printed."""
-    folder, simulator = tmp_path_factory.mktemp("tutorial"), None
+def follow(script, folder):
+    """Runs the commands. Gives what the last of them printed, and what the last simulator did."""
+    simulator = None
     with ExitStack() as stack:
-        for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        for line in script.splitlines():
             # Only the pace is not as printed.
-            program, *words = shlex.split(line.replace("--speed 300", "--fast"))
+            program, *words = shlex.split(line.replace("--speed 300", "--fast"), comments=True)
             assert program == "thermcomp"
             if words[-1] != "&":
                 done = thermcomp(*words, cwd=folder, input="y\n")
@@ -42,12 +44,52 @@ def tutorial(tmp_path_factory):
                 simulator.send_signal(signal.SIGINT)
                 simulator.communicate()
             simulator = stack.enter_context(simulating(folder, *words[1:-1]))
-        return folder, simulator.communicate()[0]
+        return done.stdout, simulator.communicate()[0]
+
+
+def z_before_and_after_um(printed, figure="peak"):
+    cells = re.search(r"(?m)^z +dz_um +(.*)", printed)[1].split()
+    return map(float, cells[:2] if figure == "peak" else cells[2:4])
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The folder after the tutorial's commands, and what the last simulator printed."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    return folder, follow("".join(blocks("docs/tutorial.md", "sh")), folder)[1]
 
 
 def test_the_tutorial_ends_with_a_machine_whose_drift_is_cut_tenfold(tutorial):
-    before_um, after_um = map(float, re.search(r"(?m)^z +dz_um +(\S+) +(\S+)", tutorial[1]).groups())
+    before_um, after_um = z_before_and_after_um(tutorial[1])
     assert before_um > 50 and after_um < before_um / 10
+
+
+def test_the_second_tutorial_ends_with_a_machine_that_has_learned(tmp_path):
+    _, simulator = follow("".join(blocks("docs/tutorial-learning.md", "sh")), tmp_path)
+    before_um, after_um = z_before_and_after_um(simulator, "RMSE")
+    assert after_um < before_um / 4
+    assert load_model(tmp_path / "learned.json").learning.targets["dz_um"].lessons > 40
+
+
+def test_the_readmes_way_in_with_logs_works(tutorial, tmp_path):
+    for day in ("monday", "tuesday", "wednesday"):
+        # Every fifth row, to keep it short.
+        head, *rows = (tutorial[0] / f"{day}.csv").read_text(encoding="utf-8").splitlines(keepends=True)
+        (tmp_path / f"{day}.csv").write_text("".join([head, *rows[::5]]), encoding="utf-8")
+    before_um, after_um = z_before_and_after_um(follow(blocks("README.md", "sh")[0], tmp_path)[1])
+    assert after_um < before_um / 5
+
+
+def test_the_readmes_way_in_with_a_probe_works(tmp_path):
+    machine = "thermcomp simulate --scenario production --model model.json --duration 1d --cycle 300s --fast &\n"
+    script = machine + blocks("README.md", "sh")[1].replace("thermcomp run", f"{machine}thermcomp run")
+    assert len(re.findall(r"(?m)^z .* learned ", follow(script, tmp_path)[0])) >= 5
+
+
+def test_the_readmes_make_targets_run_what_is_tested_elsewhere():
+    targets = [shlex.split(line, comments=True) for line in blocks("README.md", "sh")[2].splitlines()]
+    plans = [subprocess.check_output([*words, "--dry-run"], cwd=ROOT, text=True) for words in targets]
+    assert plans[0].rstrip().endswith("thermcomp demo") and "bin/pytest" in plans[1]
 
 
 def test_the_python_example_runs_on_the_tutorials_logs(tutorial, monkeypatch):
@@ -58,13 +100,27 @@ def test_the_python_example_runs_on_the_tutorials_logs(tutorial, monkeypatch):
 
 
 def test_the_probe_example_is_a_valid_part_of_a_site_file(tmp_path):
-    document = tomllib.loads(write_site(tmp_path).read_text()) | tomllib.loads(blocks("docs/operation.md", "toml")[0])
+    examples = tomllib.loads("".join(blocks("docs/operation.md", "toml")))
+    document = tomllib.loads(write_site(tmp_path).read_text()) | examples
     assert site_from_dict(document, tmp_path, "the example").probe.errors["z"].scale == 0.1
 
 
 def test_the_reference_is_what_the_code_says():
-    pages = runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]()
-    assert [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text] == []
+    assert [path.name for path, text in pages().items() if path.read_text(encoding="utf-8") != text] == []
+
+
+def test_every_public_name_says_what_it_is():
+    names = [(package, name) for package in public_packages() for name in package.__all__]
+    assert len(names) > 100
+    assert [f"{package.__name__}.{name}" for package, name in names if not meaning(package, name)] == []
+
+
+def test_the_model_schema_takes_real_model_files_and_no_misspelt_key(tutorial):
+    check = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/reference/model.schema.json").read_bytes()))
+    paths = [*ROOT.glob("docs/examples/*.json"), *ROOT.glob("tests/releases/*/models/*"), tutorial[0] / "model.json"]
+    for path in paths:
+        check.validate(json.loads(path.read_bytes()))
+    assert not check.is_valid(json.loads(paths[-1].read_bytes().replace(b'"outputs"', b'"output"')))
 
 
 def test_the_schema_takes_real_site_files_and_no_misspelt_key(tutorial):

@@ -30,11 +30,15 @@ class Profile(Table):
 
 
 class Module(Profile):
+    """How the channels of one temperature module are addressed and scaled."""
+
     temperature: str  # {channel} from 0, and {unit_id} from 1
     channels_per_unit: int = Field(default=10_000, gt=0)
 
 
 class Controller(Profile):
+    """How one controller gives its signals, and takes offsets and flags."""
+
     cycle_s: float = 1.0
     signal: str  # any number that the controller supplies
     spindle_speed: str | None = None  # in rpm
@@ -49,14 +53,17 @@ class Controller(Profile):
 
 
 def profile_names(kind: Kind) -> list[str]:
+    """The names of the shipped profiles of a kind: "controller" or "module"."""
     return sorted(path.stem for path in Path(__file__).with_name(f"{kind}s").glob("*.toml"))
 
 
 def load_controller(name: str) -> Controller:
+    """A shipped profile, by its name. Raises ValueError if there is none."""
     return Controller.model_validate(_read("controller", name))
 
 
 def load_module(name: str) -> Module:
+    """A shipped profile, by its name. Raises ValueError if there is none."""
     return Module.model_validate(_read("module", name))
 
 

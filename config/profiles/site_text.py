@@ -12,7 +12,7 @@ from ...primitives.units import conversion, unit_name
 from .plan import AXIS_LETTERS, Curve, Line, Plan, PlannedAxis, axis_letter
 from .profile import Controller, Module, Profile
 
-PLACEHOLDER = "REPLACE"
+PLACEHOLDER = "REPLACE"  # marks each line of a new site file that the user must fill in
 _RANGE_DEGC = (-10, 150)  # from a cold hall to a hot motor
 _BELOW_FIT_K, _ABOVE_FIT_K = 10, 20  # production goes beyond the calibration, mostly upwards
 _MAX_RATE_K_PER_S = 2.0  # no part of a machine warms as fast
@@ -78,6 +78,7 @@ class _Device:
 
 
 def site_text(plan: Plan, controller: Controller, module: Module, *, name: str, model_path: str) -> str:
+    """A commented site file for these signals, as `thermcomp init` writes it."""
     cnc, sensors = _Device("cnc", controller), _Device("sensors", module)
     top = _pairs(version=1, name=name, cycle_s=controller.cycle_s, model=model_path, state_dir="state")
     blocks = [_HEAD, f"{top}  # the reference, history and control socket", _device_table(cnc, controller)]

@@ -13,7 +13,7 @@ from .code import Code, Variable, indented
 from .identifiers import Identifiers, comment_text, legal
 from .parts import write_parts
 
-DEFAULT_NAME = "FB_ThermalModel"
+DEFAULT_NAME = "FB_ThermalModel"  # of the function block
 _FIXED_NAMES = ("DtS", "TakeReference", "Ok")
 # Where the model sets no bound. They keep every product of inputs far inside the range of an LREAL.
 _LARGEST = {"temperature": 1e6, "load": 1e9, "position": 1e6}

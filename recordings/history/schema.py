@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-FILE_NAME = "history.sqlite"
+FILE_NAME = "history.sqlite"  # in the state folder
 FORMAT_VERSION = 2  # PRAGMA user_version. Version 1 had no table `needs`, and gets it when it is written to.
 APPLICATION_ID = 0x54484331  # "THC1"
 
@@ -25,6 +25,8 @@ CREATE INDEX IF NOT EXISTS events_by_stretch ON events (stretch);
 
 
 class Stretch(NamedTuple):
+    """Cycles that follow each other with one model, and what a replay needs to begin there."""
+
     cause: str  # "start", "reload", "gap" (cycles before it were dropped) or "routine"
     model: str  # a digest
     candidate: str | None
@@ -33,6 +35,8 @@ class Stretch(NamedTuple):
 
 
 class CycleRow(NamedTuple):
+    """What one cycle read and wrote. Times are in s, and errors and offsets in µm."""
+
     utc_s: float
     time_s: float  # on the daemon's steady clock, which may start again with it
     mode: str
@@ -41,6 +45,8 @@ class CycleRow(NamedTuple):
 
 
 class EventRow(NamedTuple):
+    """A fault that began or ended, a probe, or a command, at a time in s since 1970."""
+
     utc_s: float
     level: str
     code: str

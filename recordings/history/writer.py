@@ -30,6 +30,8 @@ Item = tuple[Stretch, Mapping[str, str]] | CycleRow | EventRow  # with a stretch
 
 
 class HistoryWriter:
+    """Writes on a thread of its own, and drops the oldest rows to stay within `max_bytes`."""
+
     def __init__(self, path: Path, max_bytes: float) -> None:
         self.path = path
         self.max_bytes = max_bytes

@@ -12,7 +12,7 @@ from ..machine.simulated_mill import SimulatedMill, logged_signals
 from ..machine.structure import AXES, TRAVEL_MM
 from .scenario_file import load_scenario
 
-TARGETS = tuple(signal.name for signal in GAUGES)
+TARGETS = tuple(signal.name for signal in GAUGES)  # the simulated mill's errors in X, Y and Z, in µm
 
 _LASER_STOPS, _LASER_EVERY_S = 7, 1200.0
 _STRETCHES = (0.0, 0.3), (0.2, 0.5), (0.4, 0.6), (0.5, 0.8), (0.7, 1.0), (0.0, 1.0)  # as shares of the travel

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -39,7 +40,8 @@ def save_learning_plot(run: LearningRun, path: Path, title: str) -> None:
     worst = max(axes, key=lambda axis: weeks[0].error_um[axis])
     figure = Figure(figsize=(9, 5.6), layout="constrained")
     figure.suptitle(title)
-    panels = figure.subplot_mosaic([["all"] * len(axes), axes], height_ratios=(3, 2))
+    layout: list[Any] = [["all"] * len(axes), axes]
+    panels = figure.subplot_mosaic(layout, height_ratios=(3, 2))
     top, days = panels["all"], result.time_s / DAY_S
     for name, values_um, colour in (
         ("no compensation", result.error_um, _BEFORE),

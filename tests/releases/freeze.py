@@ -12,13 +12,13 @@ from pathlib import Path
 
 from thermcomp.adapters import PROTOCOLS
 from thermcomp.calibration import fit
-from thermcomp.calibration.fitters import FITTERS
+from thermcomp.calibration.selection.candidates import FITTERS
 from thermcomp.config import load_site
 from thermcomp.models import load_model, save_model
 from thermcomp.models.family import FAMILIES
 from thermcomp.recordings import Column, Run, write_csv
-from thermcomp.simulator import Scenario, SimulatedMill, calibration_runs, load_scenario, record_run
-from thermcomp.simulator.closed_loop import compensate
+from thermcomp.simulator import Scenario, SimulatedMill, calibration_runs, load_scenario, record_run, screw_runs
+from thermcomp.simulator.bench.closed_loop import compensate
 
 from tests.outside import ROOT, thermcomp
 
@@ -64,8 +64,9 @@ def models(folder):
     moving = [record_run(day, 120, f"moving-{day.seed}") for day in days]
     inputs = ["y_nut", "ambient", "y_feed"]
     made["position"] = fit(moving, ["dy_um"], inputs=inputs, position="y_mm", family="transfer").model
+    made["screw"] = fit(screw_runs(), ["dy_um"], inputs=["y_feed", "ambient"], position="y_mm", family="screw").model
     for path in ROOT.glob("docs/examples/*.json"):
-        if not {part.term.family for part in load_model(path).parts} <= {*FITTERS, "profile"}:
+        if not {part.term.family for part in load_model(path).parts} <= {*FITTERS, "profile", "screw"}:
             made[path.stem] = load_model(path)
     assert {part.term.family for model in made.values() for part in model.parts} == set(FAMILIES)
 
