@@ -254,7 +254,7 @@ HAPPENINGS = {
     "rezero": Fault("info", "Axis {subject} was re-zeroed", "The datum shifts; the axis does not move."),
     "probe": Fault("info", "A probe of axis {subject} was used", "The model's bias and gain are corrected."),
     "probe_rejected": Fault(
-        "warning", "A probe of axis {subject} was rejected", "It changes nothing.", "Clean the probe and measure again."
+        "warning", "A probe of axis {subject} was rejected", "It moves nothing.", "Clean the probe and measure again."
     ),
     "model_loaded": Fault(
         "info",

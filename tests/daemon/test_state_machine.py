@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 from thermcomp.daemon import Command
 from thermcomp.daemon.storage.state_format import HandoverError
-from thermcomp.models import model_from_json
+from thermcomp.models import model_from_json, new_model
 from thermcomp.simulator import Bench, Fault, Scenario
 from thermcomp.simulator.machine.structure import AXES, MOUNTS, NETWORK
 
@@ -42,13 +42,15 @@ def exact_model(*spare):
 
 
 MODELS = exact_model("ambient"), exact_model()
+LEARNING = tuple(new_model(model.inputs, model.targets, model) for model in MODELS)
 
 
 class Shop(RuleBasedStateMachine):
     bench = None
 
-    @initialize(keeps_offset=st.booleans(), keeps_counts=st.booleans(), seed=st.integers(0, 9))
-    def install(self, keeps_offset, keeps_counts, seed):
+    @initialize(keeps_offset=st.booleans(), keeps_counts=st.booleans(), learns=st.booleans(), seed=st.integers(0, 9))
+    def install(self, keeps_offset, keeps_counts, learns, seed):
+        self.learns, self.models = learns, LEARNING if learns else MODELS
         controller = {"keeps_offset": keeps_offset, "keeps_counts": keeps_counts, "counts_each_axis": True}
         scenario = {
             "seed": seed,
@@ -59,7 +61,7 @@ class Shop(RuleBasedStateMachine):
             "probe": {"noise_um": 0},
         }
         site = {"axes": {axis: {"limit_um": LIMIT_UM, "max_rate_um_per_s": RATE_UM_PER_S} for axis in AXES}}
-        self.bench = Bench(MODELS[0], Scenario.model_validate(scenario), cycle_s=CYCLE_S, site=site)
+        self.bench = Bench(self.models[0], Scenario.model_validate(scenario), cycle_s=CYCLE_S, site=site)
         mill = self.mill = self.bench.machine
         masses, cold_c = [NETWORK.index[MOUNTS[name]] for name in SENSORS], mill.masses_c
         self.shift_um = np.zeros(len(AXES))  # what no sensor sees
@@ -120,7 +122,7 @@ class Shop(RuleBasedStateMachine):
     @rule(model=st.sampled_from([0, 1]))
     def reload(self, model):
         with suppress(HandoverError):  # refused, while the added sensor gives no reading
-            self.bench.reload(MODELS[model])
+            self.bench.reload(self.models[model])
         self.cycles(1)
 
     @rule(kind=st.sampled_from(["pause", "zero", "resume", "resume"]))
@@ -139,6 +141,7 @@ class Shop(RuleBasedStateMachine):
     @rule(shift_um=st.sampled_from([0.0, 8.0, -12.0]))
     def probe(self, shift_um):
         """A shift that the daemon has taken in, and called ready, must never come back."""
+        shift_um *= not self.learns  # One that learns may rightly take it for heat, which comes and goes.
         self.shift_um[-1] += shift_um
         self.untold_um[-1] += abs(shift_um)
         self.mill.touch()

@@ -2,6 +2,7 @@
 
 from math import isfinite
 
+from ....models import Model
 from ....primitives.validation import suggestion
 from ..cycle import Command
 from ..input_check import InputState
@@ -35,6 +36,19 @@ def new_reference(work: Work, command: Command) -> str | None:
         unknown = [a for a, i in link.offsets.items() if not (stood_in and isfinite(work.errors_um[i]))]
         work.estimator = link.estimator.replace_sensor(work.estimator, name, link.values(work.values))
         work.estimate_again()
-        for axis in unknown if not link.model.estimator.get("sensors") or stood_in else ():
+        for axis in unknown if stood_in or not _has_stand_ins(link.model) else ():
             doubt(work, axis, f"sensor {command.subject} was replaced, and no other could stand in for it")
+            if work.memory.paused:
+                _stay(work, axis)
     return None
+
+
+def _has_stand_ins(model: Model) -> bool:
+    return bool(model.estimator.get("sensors")) and sum(item.kind == "temperature" for item in model.inputs) > 1
+
+
+def _stay(work: Work, axis: str) -> None:
+    """The model may have taken the new sensor's difference for heat. The offset of the pause is the better guess."""
+    index = work.active.offsets[axis]
+    if isfinite(datum_um := work.channels[index].held_um + work.errors_um[index]):
+        work.remember("datum_um", axis, datum_um)

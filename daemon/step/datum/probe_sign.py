@@ -12,7 +12,7 @@ from ..work import Work
 _NOISE_UM = 1.0  # differences below this say nothing
 _MOST_EVIDENCE = 1.2  # of one probe, since a change of load can mimic either
 _ALARM = 2.0
-_TRUST = -4.0  # the evidence for the right sign stops here, as a macro may be changed
+_TRUST = -_MOST_EVIDENCE  # the evidence for the right sign stops here, as a macro may be changed
 _ACQUITTAL = -0.7  # the probe after an alarm must be twice as close to the right sign as to the wrong one
 _HARMFUL_UM = 8.0  # a smaller miss raises no alarm
 

@@ -193,7 +193,8 @@ async def test_the_only_sensor_is_replaced_and_no_axis_moves(shop):
     shop.plc.registers[SENSOR] = 225
     await shop.until_status(lambda status: status["inputs"]["spindle"]["value"] == 22.5)
     assert "reference" in await shop.say("reference", "spindle")
-    await shop.say("rezero")
     await shop.say("resume")
+    assert "datum" in (await shop.cycles(30))["ready_reason"]
+    await shop.say("rezero")
     await shop.until_status(lambda status: status["ready"])
     assert shop.offsets_um == [0]

@@ -194,3 +194,18 @@ def test_a_wrong_read_back_at_the_moment_of_a_rezero_does_not_become_the_datum_i
     machine.registers[Z] = 500
     machine.run(60)
     assert (machine.um(), machine.flags) == (50, (1, 1)) if by_counter else doubted(machine) == {"z"}
+
+
+@pytest.mark.parametrize("how", ["unplugged", "swapped between two cycles", "with the daemon stopped"])
+def test_a_lone_sensor_that_is_replaced_in_a_pause_moves_no_axis(how):
+    machine = warm().command("pause")
+    if how == "unplugged":
+        machine.silent = {SPINDLE}
+        machine.run(60).silent = set()
+    elif how == "with the daemon stopped":
+        machine.restart(600)
+    machine.registers[SPINDLE] += 15
+    machine.run(20).command("reference", subject="spindle").command("resume", then=30)
+    assert (machine.um(), machine.flags, machine.faults) == (50, (1, 0), {"datum_unknown"})
+    assert machine.probe(50).command("rezero", {"x": 0}).warm_to(33.5).um() == pytest.approx(60)
+    assert machine.flags == (1, 1)
