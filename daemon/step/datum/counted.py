@@ -39,6 +39,9 @@ def follow_counters(work: Work) -> None:
             work.counters[name] = _out_of_sight(work, counter)
         elif rules.edition > 1 and is_news(counter.counted, counter.seen):
             work.waits = True  # It counts in the next step, which is to find the offsets as they are.
+            if _was_unseen(work, was):
+                axes = ", ".join(axes_counted_by(name) if name.startswith("rezero.") else work.active.offsets)
+                work.fault("datum_unknown", axes, "a probe or re-zero has yet to be read", listed=False)
             if name == "probe" and counter.seen != was.seen:
                 work.touch = touch_now(work, was if _was_unseen(work, was) else None)
         elif was.seen is None and name != "probe" and _may_have_recounted(work, was):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from .machine import ENABLE, REZERO, REZERO_Z, SPINDLE, WITH_ENABLE, Machine, X, Z, warm
+from .machine import ENABLE, REZERO, REZERO_Z, SEQUENCE, SPINDLE, WITH_ENABLE, Machine, X, Z, warm
 
 
 def near(um, within_um=1.0):
@@ -209,3 +209,10 @@ def test_a_lone_sensor_that_is_replaced_in_a_pause_moves_no_axis(how):
     assert (machine.um(), machine.flags, machine.faults) == (50, (1, 0), {"datum_unknown"})
     assert machine.probe(50).command("rezero", {"x": 0}).warm_to(33.5).um() == pytest.approx(60)
     assert machine.flags == (1, 1)
+
+
+def test_ready_waits_for_a_probe_and_a_rezero_that_came_while_the_daemon_was_down():
+    machine = warm()
+    machine.registers |= {SEQUENCE: 1, REZERO_Z: 1, SPINDLE: 301}
+    machine.restart(600)
+    assert not any(machine.run().outputs.ready for _ in range(30))
