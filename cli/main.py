@@ -1,7 +1,6 @@
 """The `thermcomp` program: its commands, and one message in place of a traceback for bad input."""
 
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -40,9 +39,9 @@ def build_app(only: str | None = None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
-    for name in [only] if only in panels else panels:
-        if importlib.util.find_spec(module := f".commands.{name.replace('-', '_')}", __package__):
-            app.command(name, rich_help_panel=panels[name])(importlib.import_module(module, __package__).command)
+    for name in [only] if only and only in panels else panels:
+        module = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__)
+        app.command(name, rich_help_panel=panels[name])(module.command)
     return app
 
 

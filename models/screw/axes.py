@@ -33,7 +33,9 @@ class ScrewAxes:
             if part.along or part.scale or not isinstance(part.term, Profile):
                 continue
             if error_at := part.term.of_one_position():
-                self._profiles.append((error_at, column[part.term.inputs[0].name], model.targets.index(*part.outputs)))
+                self._profiles.append(
+                    (error_at, column[part.term.inputs[0].name], model.targets.index(part.outputs[0]))
+                )
                 self.parts.add(index)
 
     def step(self, states: list[Array], values: Array, reference: Array, dt_s: float) -> Array:
