@@ -17,6 +17,7 @@ class Proxy:
         self.target_port = target_port
         self.fault = None
         self.late_s = late_s
+        self.piece_bytes = None  # to split what the peer sends
         self._peer_is_client = peer_is_client
         self._random = random.Random(1)
         self._server = None
@@ -67,7 +68,12 @@ class Proxy:
             while data := await reader.read(65536):
                 if self.fault == "silent" or relay in self._abandoned:
                     continue
-                writer.write(await self.spoiled(data) if from_peer else data)
+                data = await self.spoiled(data) if from_peer else data
+                while from_peer and self.piece_bytes and len(data) > self.piece_bytes:
+                    writer.write(data[: self.piece_bytes])
+                    data = data[self.piece_bytes :]
+                    await asyncio.sleep(0.001)
+                writer.write(data)
                 await writer.drain()
 
     async def spoiled(self, data):

@@ -160,3 +160,19 @@ async def test_a_taken_port_is_an_error_with_a_remedy():
 def test_an_input_must_be_in_a_table_that_the_controller_can_write():
     with pytest.raises(ValueError, match="holding register or a coil"):
         settings().place(Point("input:0"), writing=False)
+
+
+@pytest.mark.parametrize(
+    "request_bytes",
+    [
+        struct.pack(">BHHHHBh", 23, 900, 1, 0, 1, 2, 999),  # writes an input, and reads what is not there
+        struct.pack(">BHHHHBh", 23, 100, 0, 0, 1, 2, 999),  # reads no register
+        struct.pack(">BHHBh", 16, 0, 3, 6, 999),  # brings one of three registers
+    ],
+)
+async def test_a_request_that_fails_changes_nothing(request_bytes):
+    async with serving() as (port, device):
+        await device.write({"z": 1})
+        await ask(port, struct.pack(">BHh", 6, 0, 215))
+        assert (await ask(port, request_bytes))[0] == request_bytes[0] | 0x80
+        assert values_of(await device.read())["t"] == 215

@@ -140,3 +140,17 @@ def test_any_page_of_a_machine_leads_to_its_current_and_nothing_is_written(path)
     assert settings.url == "http://127.0.0.1:5000/mill/current"
     with pytest.raises(ValueError, match="read only"):
         settings.place(Point("c2"), writing=True)
+
+
+async def test_with_max_age_the_age_is_that_of_the_machines_newest_news(agent):
+    url = f"http://127.0.0.1:{agent.server_port}"
+    device = MtConnectSettings(protocol="mtconnect", url=url, timeout_s=20).open({"it": Point("c2", max_age_s=5)}, {})
+    agent.show(speed("8000"))
+    assert (await device.read())["it"].age_s > 3600
+    # Another item has changed, so the agent still hears from the machine.
+    news = (
+        observation("Load", "c9", 1).replace('sequence="17"', 'sequence="18"').replace("2019-03-01T06", "2026-01-01T00")
+    )
+    agent.show(streams(observation("RotaryVelocity", "c2", 8000) + news))
+    assert (await device.read())["it"].age_s < 5
+    await device.close()

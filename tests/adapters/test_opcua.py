@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import re
 import ssl
 import struct
 from datetime import UTC, datetime, timedelta
@@ -260,3 +261,24 @@ def test_a_mistaken_table_is_refused_without_showing_a_password(tmp_path, table,
     with pytest.raises(ValidationError, match=cause) as refusal:
         settings(tmp_path, **table)
     assert "hunter2" not in str(refusal.value)
+
+
+async def test_the_advice_on_security_names_a_setting_that_exists(connect, tmp_path):
+    with NodeOpcUa(port := free_port(), tmp_path / "server", plain=False):
+        problem = (await connect("T7", port=port).read())["T7"].problem
+    security, mode = re.search(r'security = "(\w+)" with security_mode = "(\w+)"', problem).groups()
+    assert settings(tmp_path, security=security, security_mode=mode).security_mode == "SignAndEncrypt"
+
+
+def test_a_certificate_that_breaks_its_format_is_named(server):
+    assert certificates.server_certificate(server.certificate).serial_number
+    with pytest.raises(ValueError, match="Give the server another"):
+        certificates.server_certificate(server.certificate[:-9])
+
+
+async def test_a_string_is_a_number_only_where_its_format_is_given(server, tmp_path):
+    points = {name: Point(f"nsu={NAMESPACE};s=Text", number_format=name) for name in ("decimal", "hex")}
+    device = settings(tmp_path, server.port, security="none").open(points, {})
+    readings = await device.read()
+    assert readings["decimal"].value == 21.5 and "expected hex digits" in readings["hex"].problem
+    await device.close()

@@ -195,3 +195,16 @@ async def test_a_late_reply_is_never_taken_for_the_next_input(plc):
 def test_a_bad_point_is_refused_with_advice(point, writing, advice):
     with pytest.raises(ValueError, match=advice):
         settings_class("s7")(protocol="s7", host="127.0.0.1").place(point, writing=writing)
+
+
+async def test_a_reply_may_come_in_parts_of_which_some_are_empty(plc):
+    async def in_parts(function, reply):
+        if function not in (READ, WRITE):
+            return reply
+        parts = [iso(part).replace(b"\x02\xf0\x80", b"\x02\xf0\x00", 1) for part in (b"", reply[7:12])]
+        return b"".join([*parts, iso(reply[12:])])
+
+    plc.tamper, plc.proxy.piece_bytes = in_parts, 3
+    device = plc.open(plc.reads, {"offset": plc.writes["offset"]})
+    assert values_of(await device.read()) == {"first": 200, "second": 450}
+    assert (await device.write({"offset": -123}), await plc.offset()) == ({}, -123)

@@ -62,6 +62,14 @@ class ScriptedServer:
             writer.close()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
+    @property
+    def connections(self):
+        """How many it has taken so far."""
+        return len(self._writers)
+
+    def hang_up(self):
+        self._writers[-1].close()
+
     def _accept(self, reader, writer):
         self._writers.append(writer)
         serve = self._serve_rtu(reader) if self._rtu else self._serve_tcp(reader, writer)
