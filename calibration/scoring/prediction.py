@@ -198,7 +198,8 @@ def _reference_row(estimator: Estimator, values: Array, run: Run) -> int:
     for row in np.flatnonzero(known[:_FIRST_ROWS].all(axis=1)).tolist():
         if estimator.can_start(values[row]):
             return row
-    kinds = known.astype(int) + (values == 0)  # a module that is not up yet may read 0 °C
+    # A module that is not up yet may read 0 °C, 85 °C or one negative value.
+    kinds = known.astype(int) + 2 * (values == 0) + 4 * (values == 85) + 8 * (values < 0)
     changes = np.flatnonzero(np.diff(kinds, axis=0, prepend=-1).any(axis=1))
     for row in changes.tolist():
         if estimator.can_start(values[row]):

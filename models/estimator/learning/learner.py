@@ -67,8 +67,12 @@ class Learner:
         return [Point(own.row(parts, values, output), age_s, short, doubt) for own, output, short, doubt in numbers]
 
     def start(self, learned: Learned, points: Sequence[Point], reference: float, earlier_s: float) -> LearningState:
-        """The model as it is written is taken to be right at these points."""
-        today = tuple(Today(p.row, 0.0, p.age_s, FRESH, Intervals.none(len(p.row))) for p in points)
+        """The model as it is written is taken to be right at these points.
+
+        An error along a slide does not depend on where the slide happens to stand at the reference.
+        """
+        rows = (p.row * (not own.follows_position) for p, own in zip(points, self.columns, strict=True))
+        today = tuple(Today(row, 0.0, points[0].age_s, FRESH, Intervals.none(len(row))) for row in rows)
         return self.planned(LearningState(learned, today, reference, earlier_s))
 
     def planned(self, state: LearningState) -> LearningState:
@@ -97,7 +101,9 @@ class Learner:
             point, miss_um, today = points[index], float(misses_um[index]), days[index]
             expected = teaching.predicted(lasting[index], today, state.forecasts[index], point)
             surprise_um, outcome = miss_um - expected.um, REJECTED
-            days[index], accepted, reason = teaching.judged(today, expected, miss_um, self.most_miss_um[index])
+            days[index], accepted, reason = teaching.judged(
+                today, expected, miss_um, point.age_s, self.most_miss_um[index]
+            )
             if accepted:
                 outcome, interval, chain = CORRECTED, None, FRESH if learn else BROKEN
                 if not reason:  # What is believed against the odds is a step, such as a new tool, and teaches nothing.
@@ -107,7 +113,8 @@ class Learner:
                 if interval and learn and today.chain != BROKEN:
                     lasting[index] = lasting[index].taught(interval, number, teaching.scored(expected, point, miss_um))
                     outcome, chain = LEARNED, TAUGHT
-                days[index] = teaching.moved_on(today, point, miss_um, interval, chain)
+                today_now = teaching.moved_on(today, point, miss_um, interval, chain)
+                days[index] = today_now if reason else today_now._replace(surprise_um=surprise_um)
             when_s = _NO_CLOCK_S + state.earlier_s + point.age_s if time_s is None else time_s
             ours, band, plain = np.clip([surprise_um, expected.band_um, miss_um - today.miss_um], -1e9, 1e9).tolist()
             logs[index] = logs[index].noted(when_s, ours, band, plain, outcome, number)

@@ -13,7 +13,9 @@ from .today import BROKEN, MOST_TODAY, TAUGHT, Forecast, Today
 
 MOST_MISS_UM = 500.0  # no machine tool grows by so much more than its model says
 _IMPLAUSIBLE = 4.5  # standard deviations
-_LEAST_SURPRISE_UM = 10.0  # a probe nearer than this to the estimate is never rejected
+_LEAST_SURPRISE_UM = 15.0  # a probe nearer than this to the estimate is never rejected
+_CHIP_STAYS_S = 1200.0  # no chip outlasts so much machining, so a second such measurement is believed
+_GOES_ON = (0.5, 3.0)  # times the rejected surprise: what a real change may have come to by then
 
 
 class Point(NamedTuple):
@@ -43,14 +45,16 @@ def predicted(lasting: Lasting, today: Today, ahead: Forecast, point: Point) -> 
     return Prediction(learned_um - unused_um, learned_um, sqrt(variance_um2), band_um)
 
 
-def judged(today: Today, expected: Prediction, miss_um: float, limit_um: float) -> tuple[Today, bool, str]:
+def judged(
+    today: Today, expected: Prediction, miss_um: float, age_s: float, limit_um: float
+) -> tuple[Today, bool, str]:
     """Whether the measurement is believed, and why not, or why in spite of the odds."""
     if abs(miss_um) > limit_um:
         return today, False, f"it is more than {limit_um:.0f} µm from the model, beyond what is corrected"
     # Rejections that do not agree show that the machine has changed.
-    allowed_um = max(_IMPLAUSIBLE * expected.deviation_um, _LEAST_SURPRISE_UM) * sqrt(
-        1 + today.rejected - today.agreeing
-    )
+    allowed_um = max(_IMPLAUSIBLE * expected.deviation_um, _LEAST_SURPRISE_UM)
+    allowed_um *= sqrt(1 + today.rejected - today.agreeing)
+    allowed_um += abs(today.surprise_um)  # what caused the last surprise may go on, or go away
     surprise_um = miss_um - expected.um
     if min(abs(surprise_um), abs(miss_um - expected.learned_um)) <= allowed_um:
         return today, True, ""
@@ -59,7 +63,11 @@ def judged(today: Today, expected: Prediction, miss_um: float, limit_um: float) 
     reason = f"it is more than {allowed_um:.0f} µm from the estimate"
     if agreeing >= AGREEING_PROBES:
         return today, True, f"{reason}, but {AGREEING_PROBES} measurements in a row agree"
-    return today._replace(rejected=today.rejected + 1, agreeing=agreeing, rejected_um=surprise_um), False, reason
+    later = today.rejected > 0 and age_s - today.rejected_s >= _CHIP_STAYS_S
+    if later and _GOES_ON[0] <= surprise_um / today.rejected_um <= _GOES_ON[1]:
+        return today, True, f"{reason}, but the last measurement showed the same"
+    today = today._replace(rejected=today.rejected + 1, agreeing=agreeing, rejected_um=surprise_um, rejected_s=age_s)
+    return today, False, reason
 
 
 def scored(expected: Prediction, point: Point, miss_um: float) -> Score:

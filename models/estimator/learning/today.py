@@ -14,6 +14,7 @@ from .lasting import Lasting
 MOST_TODAY = 16  # intervals; older ones add next to nothing
 BROKEN, FRESH, TAUGHT = 0, 1, 2  # the last point: is not to be learned from; may start a lesson; ended the last one
 _SURPRISE_PROBES = 3.0  # the band follows the recent surprises once there are more than about so many
+_LEAST_SCALE = 0.5
 
 
 class Today(NamedTuple):
@@ -27,7 +28,9 @@ class Today(NamedTuple):
     recent: Intervals  # that lead up to it
     rejected: int = 0  # probes in a row
     agreeing: int = 0  # of these, the last so many
-    rejected_um: float = 0.0
+    rejected_um: float = 0.0  # the last one's surprise
+    rejected_s: float = 0.0  # and age
+    surprise_um: float = 0.0  # of the last accepted probe
     peak_um: float = 0.0  # the largest miss since the reference
 
 
@@ -78,5 +81,5 @@ def forecast(lasting: Lasting, today: Today, written: Array) -> Forecast:
         gains = across.T @ precision
         mean, prior, through = mean + gains @ left_um, prior - gains @ across, through - gains @ recent.changes
         surprises = that_day @ (left_um * (precision @ left_um))
-        scale = max(float((_SURPRISE_PROBES + surprises) / (_SURPRISE_PROBES + that_day.sum())), 0.5)
+        scale = max(float((_SURPRISE_PROBES + surprises) / (_SURPRISE_PROBES + that_day.sum())), _LEAST_SCALE)
     return Forecast(mean, prior + through @ doubt @ through.T, sizes.tolist(), scale)
