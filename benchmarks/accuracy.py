@@ -12,13 +12,14 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("lathe", "spindle", "printer", "mill", "screw", "no-sensors", "cost", "robustness", "kernels", "cutting")
+SECTIONS = ("lathe", "spindle", "printer", "mill", "screw", "cost", "robustness", "kernels", "cutting")
+ON_REQUEST = ("no-sensors",)  # it stands on a page of its own
 
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds lathe/, spindle/, mill/ and printer/")
-    parser.add_argument("--section", action="append", choices=SECTIONS, help="only this; may be given again")
+    parser.add_argument("--section", action="append", choices=SECTIONS + ON_REQUEST, help="only this; may be repeated")
     parser.add_argument("--leave-one-out", action="store_true", help="lathe: 32 folds in place of 4")
     one_of = parser.add_mutually_exclusive_group()
     one_of.add_argument("--method", default="", metavar="TEXT", help="only methods with this in their name")
