@@ -22,6 +22,10 @@ from .selection.sensor_ranking import SensorRanking
 from .selection.validation import validate
 
 DISAGREES_BELOW = 0.2  # of the median run's weight
+_CAUTIOUS = (
+    "With so few runs, a lower left-out error is often luck, so the cautious model was chosen. It may correct only a "
+    "part of the error. More runs end that, and --family overrules it."
+)
 
 Progress = Callable[[str, float], None]
 
@@ -115,8 +119,12 @@ class _Calibration:
     def _choice(self, problem: Problem, trials: Sequence[Trial], none_um: float) -> Trial:
         if self.options.family != "auto":
             return choose(trials)
-        few = shifts(problem.series) < ENOUGH_SHIFTS
-        return choose_by_few_runs(trials, none_um) if few else choose(trials, FAVOURITE)
+        if (count := shifts(problem.series)) >= ENOUGH_SHIFTS:
+            return choose(trials, FAVOURITE)
+        best = choose_by_few_runs(trials, none_um, count)
+        if best.candidate.settings.get("cautious") and best is not choose(trials):
+            self.notes.append(_CAUTIOUS)
+        return best
 
     def _best_inputs(self, order: Sequence[str]) -> list[Input]:
         struck = order[self.options.max_sensors or len(order) :]

@@ -19,6 +19,7 @@ CLEARLY_BETTER = 0.05  # the share of its RMSE by which the favourite must be be
 # Among few runs a flexible family often wins by luck. It must leave less than this share of the cautious model's error,
 _REAL_GAIN = 0.7
 _NEARLY_ALL = 0.06  # and less than this share of the error itself: only a machine that repeats itself allows that.
+_NEARLY_ALL_OF_A_SHIFT = 0.02  # time blocks of one short run are easier still
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def choose(trials: Sequence[Trial], favourite: str = "") -> Trial:
     return next(trial for trial in trials if _shortfall_um(trial, best) <= margin_um)
 
 
-def choose_by_few_runs(trials: Sequence[Trial], uncompensated_um: float) -> Trial:
+def choose_by_few_runs(trials: Sequence[Trial], uncompensated_um: float, shifts: int) -> Trial:
     """The cautious model, unless there is real evidence for another. A screw has few parameters, and needs less."""
     cautious = next((trial for trial in trials if trial.candidate.settings.get("cautious")), None)
     if cautious is None or len(trials) == 1:
@@ -96,7 +97,8 @@ def choose_by_few_runs(trials: Sequence[Trial], uncompensated_um: float) -> Tria
     other = choose([trial for trial in trials if trial is not cautious], FAVOURITE)
     if other.candidate.family == "screw":
         return other if other.rmse_um < (1 - CLEARLY_BETTER) * cautious.rmse_um else cautious
-    proven = other.rmse_um < min(_REAL_GAIN * cautious.rmse_um, _NEARLY_ALL * uncompensated_um)
+    share = _NEARLY_ALL if shifts > 1 else _NEARLY_ALL_OF_A_SHIFT
+    proven = other.rmse_um < min(_REAL_GAIN * cautious.rmse_um, share * uncompensated_um)
     return other if proven and _shortfall_um(other, cautious) < 0 else cautious
 
 

@@ -72,7 +72,7 @@ def _speed_up_to(speed: str, top: float) -> list[tuple[Drive, float]]:
 class _Parameters(Section):
     speed: str | None = Field(default=None, description="The input that speed levels refer to.")
     sources: list[Source] = Field(min_length=1, max_length=MAX_SOURCES, description="They add up.")
-    warm_start: StoredWarmStart | None = None
+    warm_start: StoredWarmStart | None = Field(default=None, description="For a reference on a warm machine.")
 
 
 def mixing(sources: Sequence[Source], speed: str | None) -> tuple[list[Drive], Array]:

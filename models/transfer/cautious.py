@@ -21,7 +21,9 @@ _HOUR_S = 3600.0
 _BIN_S, _FEWEST_BINS, _MOST_BINS = 900.0, 24, 120  # rows closer together than a bin say nothing new
 _DAY_MEMORY_H = 12.0  # the gains of the day last about this long
 _COARSE_K = 0.3  # a sensor with counts this large gets half the variance: its steps are not the machine's
-_TOGETHER = 0.5  # the variance of what all sensors share, a machine that warms as a whole, beside one sensor's own
+# The variance of what all sensors share, a machine that warms as a whole, beside one sensor's own. A single run cannot
+# tell the sensors apart, and leans on it more.
+_TOGETHER, _TOGETHER_IN_ONE_RUN = 0.5, 3.0
 _EVENNESS = 0.4  # 0 if a kelvin is a kelvin anywhere, 1 if each sensor matters alike however little it moves
 _KINDS = {"rise": 1.0, "leftover": 0.9, "load": 2.0, "load by load": 0.7, "load by level": 0.3}
 _STEEL_UM_PER_K = 5.0  # 0.4 m of steel; shared among the sensors, this is the least that gains are expected to be
@@ -35,7 +37,10 @@ _CAUTION, _FEW_RUNS = 0.4, 4
 _DAY_SHARE = 0.4  # of the size found: the rest is misfit that comes back every day, which the gains should follow
 # In a single run, an error below this is no more than days differ by, and tells nothing of the next day. A model
 # counts in full from twice this.
-_ANY_DAY_UM, _ANY_DAY_UM_PER_K = 5.0, 1.2
+_ANY_DAY_UM, _ANY_DAY_UM_PER_K = 6.0, 1.5
+# Many sensors explain all of one shift, even this share, which belongs to that day and duty alone. It is taken off
+# between these numbers of sensors, and less so between these lengths of the run.
+_OF_ONE_DAY, _MANY_SENSORS, _SHIFTS_H = 0.3, (10, 20), (8.0, 16.0)
 _TAILS = 8.0  # degrees of freedom of the sizes' priors, so that strong evidence overrules them
 
 
@@ -54,14 +59,14 @@ _SPREAD = np.array(_Sizes(gains=0.25, walk=0.5, day=1.0, noise=0.3, loads=0.7, e
 
 
 class CautiousFit:
-    """`gains` are those of the features."""
+    """`gains` are those of the features. `credit`, from 0 to 1, is the share of them that other days may show."""
 
     def __init__(self, features: Features, series: Sequence[Series]) -> None:
         series = [run for run in series if np.isfinite(run.targets).any() and run.weight > 0]
         self._weights = np.array([run.weight for run in series]) / max(run.weight for run in series)
         self._hours, self._tables = zip(*(_binned(features, run) for run in series), strict=True)
         table = np.vstack(self._tables)
-        self._size_um = max(float(np.sqrt(np.mean(table[:, -1] ** 2))), 1e-3)
+        self.size_um = max(float(np.sqrt(np.mean(table[:, -1] ** 2))), 1e-3)
 
         sources = [features.sources[number] for number in features.source_of]
         column = {item.name: index for index, item in enumerate(features.inputs)}
@@ -73,21 +78,26 @@ class CautiousFit:
         self._relative = np.where(self._of_sensor, scale / self._typical_k, 1.0)
         fineness = np.hypot(1, coarse[[column[source.drive[0].input] for source in sources]]) ** -1.0
         self._widths = np.array([_KINDS[kind] for kind in features.kind_of]) * np.where(self._of_sensor, fineness, 1.0)
-        self._together = rises[:, None] * (features.lag_of[:, None] == np.unique(features.lag_of[rises]))
+        together = rises[:, None] * (features.lag_of[:, None] == np.unique(features.lag_of[rises]))
+        self._together = together * np.sqrt(_TOGETHER if len(series) > 1 else _TOGETHER_IN_ONE_RUN)
 
         reach = float(np.sqrt(np.mean(np.sum((table[:, :-1] * self._prior_widths(_Sizes())) ** 2, axis=1))))
         sensors = len(np.unique(features.source_of[rises]))
         least_um = _STEEL_UM_PER_K * self._typical_k / np.sqrt(sensors) if sensors else 0.0
-        self._gain_um = float(np.hypot(self._size_um / max(reach, 1e-6) / 2, least_um))
+        self._gain_um = float(np.hypot(self.size_um / max(reach, 1e-6) / 2, least_um))
         found = _Sizes(*_climb(self._log_posterior, _SPREAD))
         caution = _CAUTION * np.log(max(sensors, 1)) * min(_FEW_RUNS / len(series), len(series) ** 2 / 4, 1.0)
         self._sizes = found._replace(gains=found.gains - caution, day=found.day + np.log(_DAY_SHARE))
         self.gains = self._mixing(self._sizes) @ self._posterior(self._sizes)[0].mean
+        self.credit = 1.0
         if len(series) == 1 and sensors:
             rise_k = np.median(
                 np.sqrt(np.mean((table[:, :-1] * scale)[:, rises & (features.lag_of == 0)] ** 2, axis=0))
             )
-            self.gains *= np.clip(self._size_um / max(min(_ANY_DAY_UM, _ANY_DAY_UM_PER_K * rise_k), 1e-6) - 1, 0, 1)
+            any_day_um = max(min(_ANY_DAY_UM, _ANY_DAY_UM_PER_K * rise_k), 1e-6)
+            self.credit = float(np.clip(self.size_um / any_day_um - 1, 0, 1))
+            doubt = np.interp(sensors, _MANY_SENSORS, (0, 1)) * np.interp(self._hours[0][-1], _SHIFTS_H, (1, 0))
+            self.credit *= 1 - _OF_ONE_DAY * float(doubt)
 
     def left_out_um(self, folds: int) -> float:
         """The mean RMSE of runs that are left out in turn, at these sizes."""
@@ -114,12 +124,12 @@ class CautiousFit:
     def _mixing(self, sizes: _Sizes) -> Array:
         """From weights that are independent and alike to the features' gains."""
         widths = self._prior_widths(sizes)
-        return np.hstack([np.diag(widths), np.sqrt(_TOGETHER) * widths[:, None] * self._together])
+        return np.hstack([np.diag(widths), widths[:, None] * self._together])
 
     def _whitened(self, sizes: _Sizes) -> tuple[list[Array], float]:
         """Each run's weights and target with unit noise, and the logarithm of what that scaled them by."""
         mixing = self._mixing(sizes)
-        walk_um = _WALK_SHARE * self._size_um * np.exp(sizes.walk)
+        walk_um = _WALK_SHARE * self.size_um * np.exp(sizes.walk)
         day_um = _DAY_UM_PER_K * self._typical_k * np.exp(sizes.day)
         whitened, log_scale = [], 0.0
         for hours, table, weight in zip(self._hours, self._tables, self._weights, strict=True):

@@ -32,13 +32,18 @@ _INNER_FOLDS = 8
 _SHARPNESS = 3.0  # a member's share goes with its left-out RMSE to the minus this power
 # The odds of the Bayesian model against the ridges: these at equal left-out RMSE, since the ridges' is optimistic.
 _CAUTIOUS_ODDS, _CAUTIOUS_SHARPNESS = 2.0, 12.0
+# Few runs are trusted in full where the ridges miss left-out data by this share of the error, and not at all from twice
+# that. The first is for time blocks of a single run, and the second for whole runs.
+_BLOCKS_REPEAT, _RUNS_REPEAT = 0.018, 0.08
+_DWARFS_DAYS_UM = 50.0  # trust also grows from this size of the error to twice it: days differ by far less
+_MOST_OF_RIDGES = 0.8  # an average of two unlike models is safer than either
 
 
 class Settings(Section):
     products: bool = True  # may use products of inputs
     robust: bool = True  # runs that disagree count for less
     warm_start: bool = True
-    cautious: bool = False  # the Bayesian model alone, which is made for few runs
+    cautious: bool = False  # the Bayesian model, which is made for few runs, leads
 
 
 def candidates(inputs: Sequence[Input], series: Sequence[Series], given: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -71,8 +76,14 @@ def _sources(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings
 
 
 def _cautious(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> Lags:
+    """The Bayesian model; together with the ridges, as far as the machine is seen to repeat itself."""
     features = Features(inputs, [s for s in _sources(inputs, series, chosen) if s.kind != "rise by level"])
-    return features.term(CautiousFit(features, series).gains)
+    cautious = CautiousFit(features, series)
+    gains, _, ridges_um = _average(features, series, chosen.robust)
+    repeats_um = cautious.size_um * (_RUNS_REPEAT if len(series) > 1 else _BLOCKS_REPEAT)
+    trust = float(np.clip(max(2 - ridges_um / repeats_um, cautious.size_um / _DWARFS_DAYS_UM - 1), 0, 1))
+    share, credit = _MOST_OF_RIDGES * trust, trust + (1 - trust) * cautious.credit
+    return features.term(credit * (share * gains + (1 - share) * cautious.gains))
 
 
 def _blend(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) -> Lags:

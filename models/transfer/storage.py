@@ -70,8 +70,8 @@ class StoredLags(Section):
         min_length=1, max_length=200, description="Of the first-order lags. Zero acts at once."
     )
     drives: list[_Drive] = Field(min_length=1, max_length=5000, description="Each passes through every lag.")
-    warm_start: StoredWarmStart | None = None
-    leftover_heat: _LeftoverHeat | None = None
+    warm_start: StoredWarmStart | None = Field(default=None, description="For a reference on a warm machine.")
+    leftover_heat: _LeftoverHeat | None = Field(default=None, description="For one that has not quite rested.")
 
 
 def to_json(

@@ -37,7 +37,8 @@ def test_few_runs_get_the_cautious_model_whose_claim_and_band_hold_on_other_days
     result, others = fitted(count), [day(seed) for seed in range(20, 26)]
     assert [item.settings for item in result.comparison if item.chosen] == [{"cautious": True}]
     delivered_um = np.mean([miss_um(result.model, run) for run in others])
-    assert delivered_um < min(2 * result.accuracy("dz_um").rmse_um, 0.3 * result.uncompensated("dz_um").rmse_um)
+    none_um = np.mean([np.sqrt(np.mean(run.lengths_um("dz_um") ** 2)) for run in others])
+    assert delivered_um < min(2 * result.accuracy("dz_um").rmse_um, none_um / 3)
     found = [(predict(result.model, run), run.lengths_um("dz_um")) for run in others]
     assert np.mean([np.abs(um - one["dz_um"]) <= one.band_um[:, 0] for one, um in found]) > 0.85
 
