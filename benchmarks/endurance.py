@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from endurance_plan import KINDS, LOADS, SENSORS, WORK, Plan, plan_year
-from endurance_year import SERIOUS_UM, WORST_UM, excess_um, explain, live
+from endurance_plan import DAY_S, KINDS, LOADS, SENSORS, WORK, Plan, plan_year
+from endurance_year import SERIOUS_UM, WORST_UM, excess_um, explain, is_misled, live
 from thermcomp.calibration import fit
 from thermcomp.config import Site, load_site
 from thermcomp.models import Model, load_model, save_model
@@ -54,15 +54,23 @@ def shop_model() -> Model:
 
 
 def endure_year(model: Model, plan: Plan, cycle_s: float, explained: int) -> list[Check]:
-    twin, life = (live(model, plan, cycle_s, with_faults) for with_faults in (False, True))
+    for twin, life in zip(live(model, plan, cycle_s, False), live(model, plan, cycle_s, True), strict=True):
+        excess = excess_um(life, twin)
+        print(
+            f"day {life.bench.machine.time_s / DAY_S:.0f}: worse in {np.mean(excess > SERIOUS_UM):.3%}, by up to "
+            f"{excess.max():.0f} um; ready in {life.ready.mean():.1%}, the twin in {twin.ready.mean():.2%}",
+            file=sys.stderr,
+        )
     if explained:
         print(*explain(plan, life, twin, explained), sep="\n")
-    excess = excess_um(life, twin)
+    told_true = excess * ~is_misled(plan, life)
     return [
         Check("working cycles", len(excess)),
         Check("faults that began in a shift", sum(plan.in_shift(span.from_s) for span in plan.faults)),
         Check(f"ready and over {SERIOUS_UM:g} um worse than the twin, %", 100 * np.mean(excess > SERIOUS_UM), 0.1),
+        Check("  of which not after a falsified probe, %", 100 * np.mean(told_true > SERIOUS_UM)),
         Check("ready and worse than the twin by, um", excess.max(), WORST_UM),
+        Check("  not after a falsified probe, um", told_true.max()),
         Check("not ready, %", 100 * np.mean(~life.ready), 20),
         Check("not ready on the twin, %", 100 * np.mean(~twin.ready), 1),
         *(
@@ -142,7 +150,7 @@ def main() -> int:
     parser.add_argument("--days", type=float, default=365)
     parser.add_argument("--faults", type=int, help="by default 10,000 a year")
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND", help="only these faults")
-    parser.add_argument("--cycle", type=float, default=120, help="of the year, in seconds")
+    parser.add_argument("--cycle", type=float, default=50, help="of the year, in seconds")
     parser.add_argument("--explain", type=int, default=0, metavar="N", help="tell of the N worst stretches")
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)

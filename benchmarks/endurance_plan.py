@@ -128,7 +128,7 @@ def _add_fault(plan: Plan, at_s: float, kinds: tuple[str, ...], random: np.rando
             keys[size_key] = round(random.uniform(*_SIZES[kind]), 2)
         plan.machine_faults.append({"kind": kind, "at_s": at_s, "lasts_s": lasts_s, **keys})
         if abs(keys.get("offset_um", 0)) > LIMIT_UM:  # only the operator can bring that back
-            plan.machine_faults.append({"kind": "drop", "axis": keys["axis"], "at_s": at_s + lasts_s})
+            plan.machine_faults.append({"kind": "drop", "axis": keys["axis"], "at_s": at_s + lasts_s + 3 * MINUTE_S})
         detail = " ".join(map(str, keys.values()))
     plan.faults.append(Span(at_s, at_s + lasts_s, kind, detail))
     touch_off, probe = random.random(2) < AWKWARD_SHARE

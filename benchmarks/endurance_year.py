@@ -17,6 +17,7 @@ OPERATOR_EVERY_S = 30 * MINUTE_S  # how soon somebody sees that `ready` is 0
 SERIOUS_UM, WORST_UM = 10.0, 30.0  # more error than the twin's
 _BUSY_AROUND_SHIFT_S = 45 * MINUTE_S  # while things are switched on and off
 _IDLE_CYCLES = 10  # at night only every tenth cycle is run, which the daemon takes for late cycles and not for a gap
+_TELLS_EVERY_S = 28 * DAY_S
 _DOWN = ("pc", "restart", "restart-no-clock", "stall")
 
 
@@ -81,7 +82,8 @@ class Shop:
             self.chores["probes"] += 1
 
 
-def live(model: Model, plan: Plan, cycle_s: float, with_faults: bool) -> Life:
+def live(model: Model, plan: Plan, cycle_s: float, with_faults: bool) -> Iterator[Life]:
+    """The life so far, every few weeks and at the end."""
     limits = {"limit_um": LIMIT_UM, "max_rate_um_per_s": RATE_UM_PER_S}
     scenario = Scenario.model_validate(plan.scenario(cycle_s, with_faults))
     bench = Bench(model, scenario, cycle_s=cycle_s, site={"axes": dict.fromkeys(AXES, limits)})
@@ -89,8 +91,19 @@ def live(model: Model, plan: Plan, cycle_s: float, with_faults: bool) -> Life:
     coming = sorted([*plan.switched_off, *(plan.faults if with_faults else ())], reverse=True)
     probes_s = sorted(plan.probes_s, reverse=True)
     rows, said, shared, looks_s = [], [], {}, 0.0
+    tells_s = _TELLS_EVERY_S
+
+    def so_far() -> Life:
+        result = bench.result()
+        left_um = np.column_stack(list(result.left_um.values()))[rows]
+        references = len(result.times_of("reference_taken"))
+        return Life(bench, result.time_s[rows], result.ready[rows], left_um, said, shop.chores, references)
+
     for row, (working, next_in_s) in enumerate(_cycles(plan, cycle_s)):
         time_s, starting = mill.time_s, []
+        if time_s >= tells_s:
+            tells_s += _TELLS_EVERY_S
+            yield so_far()
         while coming and coming[-1].from_s <= time_s:
             starting.append(coming.pop())
         while probes_s and probes_s[-1] <= time_s:
@@ -104,10 +117,7 @@ def live(model: Model, plan: Plan, cycle_s: float, with_faults: bool) -> Life:
             codes = tuple(sorted({code for code, _ in bench.state.conditions})) if running else ("not running",)
             rows.append(row)
             said.append(shared.setdefault(codes, codes))
-    result = bench.result()
-    left_um = np.column_stack(list(result.left_um.values()))[rows]
-    references = len(result.times_of("reference_taken"))
-    return Life(bench, result.time_s[rows], result.ready[rows], left_um, said, shop.chores, references)
+    yield so_far()
 
 
 def _cycles(plan: Plan, cycle_s: float) -> Iterator[tuple[bool, float]]:
@@ -124,6 +134,16 @@ def _cycles(plan: Plan, cycle_s: float) -> Iterator[tuple[bool, float]]:
 def excess_um(life: Life, twin: Life) -> NDArray[np.float64]:
     """By how much the worst axis's error exceeds the twin's. Zero while `ready` is 0."""
     return np.where(life.ready, (np.abs(life.left_um) - np.abs(twin.left_um)).max(axis=1), 0.0)
+
+
+def is_misled(plan: Plan, life: Life) -> NDArray[np.bool_]:
+    """For each row, whether the last probe was falsified. One false probe cannot be told from a true one."""
+    touched_s = np.array([-np.inf, *life.bench.machine.probe.times_s])
+    false = np.zeros(len(touched_s), dtype=bool)
+    for span in plan.faults:
+        if span.kind in ("chip", "probe-sign"):
+            false |= (span.from_s <= touched_s) & (touched_s < span.to_s)
+    return false[np.searchsorted(touched_s, life.time_s, side="right") - 1]
 
 
 def explain(plan: Plan, life: Life, twin: Life, most: int) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...config.model_match import find_name
 from ...models import Array, Estimate, Estimator, EstimatorState, Model, ModelError, model_to_json
+from ...models.estimator.state import blend_left
 from .rules import Rules
 
 
@@ -115,6 +116,18 @@ class ModelLink:
         """Half the width of each channel's 90 % band. A slope has none."""
         bands_um = estimate.band_um.tolist() if estimate else None
         return [bands_um[target] if bands_um and reach_mm is None else nan for target, _, reach_mm in self._lines]
+
+    def fading_um(self, state: EstimatorState | None, axis: str) -> float:
+        """How far the estimate has yet to go after a change of sensors, which it follows gradually."""
+        if state is None or state.age_s >= state.memory.blend_ends_s:
+            return 0.0
+        return abs(float(blend_left(state, state.age_s)[0, self.targets[self.offsets[axis]]]))
+
+    def faded(self, state: EstimatorState, axis: str) -> EstimatorState:
+        """With that axis's estimate at the end of its way."""
+        blend = state.memory.blend.copy()
+        blend[:, self.targets[self.offsets[axis]]] = 0.0
+        return state._replace(memory=state.memory._replace(blend=blend))
 
     def curve_um(self, estimate: Estimate, state: EstimatorState, axis: str, at_mm: Sequence[float]) -> list[float]:
         """The error that the axis would have to cancel at each position."""

@@ -166,3 +166,18 @@ class Shop(RuleBasedStateMachine):
 
 TestShop = pytest.mark.slow(Shop.TestCase)
 TestShop.settings = settings(max_examples=60, stateful_step_count=25, phases=[Phase.generate])  # shrinking is slow
+
+
+@pytest.mark.parametrize("touched_off", [False, True])
+def test_sensors_that_come_back_one_by_one_leave_no_error_while_ready(touched_off):
+    """The estimate follows a change of sensors gradually. The machine above found both faults that this can cause."""
+    shop = Shop()
+    shop.install(keeps_offset=True, keeps_counts=False, learns=True, seed=3)
+    shop.mill.strike(Fault(kind="dead", sensor="spindle_bearing", at_s=shop.mill.time_s, lasts_s=36_200.0))
+    shop.lose("off", "module", 36_000.0)
+    shop.wait(36_000.0)
+    shop.cycles(6)
+    if touched_off:
+        shop.touch_off(AXES)
+    shop.cycles(40)
+    shop.teardown()

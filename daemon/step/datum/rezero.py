@@ -79,6 +79,11 @@ def settle_datums(work: Work) -> None:
 
 def set_datum(work: Work, axis: str, datum_um: float) -> None:
     link, index = work.active, work.active.offsets[axis]
+    if work.estimator is not None and work.rules.edition > 1 and link.fading_um(work.estimator, axis):
+        # What the estimate has yet to follow is no drift, and must not move the axis from its new datum.
+        fading_um, work.estimator = work.errors_um[index], link.faded(work.estimator, axis)
+        work.estimate_again()
+        datum_um += work.errors_um[index] - fading_um
     work.remember("datum_um", axis, datum_um)
     work.remember("candidate_shift_um", axis, _candidate_lead_um(work, index))
     if last := work.memory.probes.get(axis):

@@ -9,6 +9,8 @@ from ..work import Work
 from .holding import time_the_hold
 from .line import peak_um
 
+_WIDEST_BAND = 4.0  # times the tolerance of `ready`: 8 um by default, where a fitted model's band is about 3
+
 
 def decide_axes(work: Work) -> None:
     datums_um = work.memory.datum_um
@@ -34,11 +36,22 @@ def _name_input_faults(work: Work, estimate: Estimate) -> None:
     for name, verdict in estimate.unused.items():
         lost = verdict == "lost"
         work.fault("input_lost" if lost else "sensor_lying", link.site_names[name] or name, verdict, listed=not lost)
+    if estimate.unused and work.rules.edition > 1:
+        _doubt_the_stand_ins(work, estimate)
     for name in estimate.out_of_range:
         work.fault("outside_calibration", link.site_names[name] or name)
     if work.estimator is not None:
         for subject, why in link.estimator.doubts(work.estimator).items():
             work.fault("inputs_in_doubt", link.site_names.get(subject) or subject, why)
+
+
+def _doubt_the_stand_ins(work: Work, estimate: Estimate) -> None:
+    """A rough estimate is better than a held offset, but not good enough for a finishing pass."""
+    link, bands_um = work.active, work.active.bands_um(estimate)
+    for axis, index in link.offsets.items():
+        if bands_um[index] > _WIDEST_BAND * work.rules.channels[index].ready_um and isfinite(work.errors_um[index]):
+            name, why = next(iter(estimate.unused)), f"without it, axis {axis} may be {bands_um[index]:.0f} um off"
+            work.fault("inputs_in_doubt", link.site_names[name] or name, why)
 
 
 def _name_channel_faults(work: Work) -> None:

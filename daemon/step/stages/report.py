@@ -45,7 +45,7 @@ def _why_not_ready(work: Work) -> str:
         return _why_not_valid(work)
     if work.rules.shadow:
         return "In shadow no offset is written."
-    behind_um = 0.0
+    behind_um, fading = 0.0, work.estimator and work.estimator.age_s < work.estimator.memory.blend_ends_s
     for rule, channel, request_um, state in zip(
         work.rules.channels, work.channels, work.requested_um, work.axes, strict=True
     ):
@@ -59,6 +59,8 @@ def _why_not_ready(work: Work) -> str:
             if detail := work.found.get(("at_limit", rule.name)):
                 return Event("at_limit", rule.name, detail).cause
             return f"The offset of axis {rule.axis} is {behind_um:.1f} um from what the model asks for."
+        if fading and not (um := work.active.fading_um(work.estimator, rule.axis)) <= rule.ready_um:
+            return f"The estimate of axis {rule.axis} has {um:.1f} um to go after a change of sensors."
     return ""
 
 

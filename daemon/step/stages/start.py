@@ -4,10 +4,13 @@ from math import inf, isfinite
 
 from ....models import EstimatorState
 from ....models.estimator.sensors.readings import AGREEING_SAMPLES
+from ..datum.doubt import doubt
 from ..faults import Event
 from ..work import Work
 
 _LATE_REFERENCE_S = 180.0  # an input that no model reads yet may come this much after the others
+_REBOOT_S = 120.0  # the shortest stop that can lose the clock
+_GUESS_UM = 5.0  # any stop at work costs about this much, whether its length is known or not
 
 
 def start_up(work: Work) -> None:
@@ -55,8 +58,21 @@ def _carry_on(work: Work, saved: EstimatorState) -> None:
     gap_s = None if work.before.gap_s is None else work.before.gap_s + work.waited_s
     work.events.append(Event("carried_on", detail="after an unknown time" if gap_s is None else f"after {gap_s:.0f} s"))
     work.estimator = work.active.estimator.resume(saved, work.active.values(work.values), gap_s)
+    if gap_s is None and "off" not in work.axes:
+        _doubt_the_guess(work, saved, work.estimator)
     if work.trial and work.candidate is not None:
         work.candidate = work.trial.estimator.resume(work.candidate, work.trial.values(work.values), gap_s)
     if work.rules.edition == 1:  # which did not follow the counters while it was starting
         unseen_s = inf if gap_s is None else gap_s
         work.counters = {name: item._replace(unseen_s=item.unseen_s + unseen_s) for name, item in work.counters.items()}
+
+
+def _doubt_the_guess(work: Work, saved: EstimatorState, guessed: EstimatorState) -> None:
+    """A gap of unknown length is guessed as for a machine at rest. One that is at work may have had a short one."""
+    link, values = work.active, work.active.values(work.values)
+    if any(item.kind == "load" and abs(value) > 0 for item, value in zip(link.model.inputs, values, strict=True)):
+        ends = (link.estimator.step(s, values, 0.0) for s in (guessed, link.estimator.resume(saved, values, _REBOOT_S)))
+        guessed_um, short_um = (link.errors_um(estimate, state) for state, estimate in ends)
+        for axis, index in link.offsets.items():
+            if abs(guessed_um[index] - short_um[index]) > _GUESS_UM:
+                doubt(work, axis, "the machine is at work, and the clock cannot tell how long the daemon was down", 0.0)
