@@ -13,6 +13,8 @@ from .family import Input, ModelError
 from .model import Model
 
 _LEAST_SIZES = Sizes(noise_um=0.3, walk_um=0.2, drift_um_per_h=0.05, gain=0.02)  # production has more than a test
+# Of what no calibration saw: a metre of steel, shared among the sensors, and a doubt that would spoil a fine part.
+_UM_PER_K, _HOLD_ABOVE_UM = 12.0, 10.0
 
 
 def new_model(inputs: Sequence[Input], targets: Sequence[str], start: Model | None = None) -> Model:
@@ -39,10 +41,13 @@ def _for_all_sensors(model: Model, old: Safeguards) -> dict[str, Any]:
     """The `estimator` section, with checks that are ready to learn the sensors that it lacked."""
     sensors = starting_sensors(model.inputs, old.sensors)
     names, before = ([item.name for item in one.limits] if one else [] for one in (sensors, old.sensors))
-    targets = {}
-    for target, residual in old.targets.items():
+    targets = dict(old.targets)
+    for target in model.targets if names else ():
+        residual = old.targets.get(target, Residual())
         known = dict(zip(before, residual.sensitivity_um_per_k, strict=False))
-        targets[target] = residual.model_copy(update={"sensitivity_um_per_k": [known.get(n, 0.0) for n in names]})
+        sensitivity = [known.get(name, _UM_PER_K / len(names) ** 0.5) for name in names]
+        update = {"sensitivity_um_per_k": sensitivity, "hold_above_um": residual.hold_above_um or _HOLD_ABOVE_UM}
+        targets[target] = residual.model_copy(update=update)
     return old.model_copy(update={"sensors": sensors, "targets": targets}).model_dump(exclude_none=True)
 
 

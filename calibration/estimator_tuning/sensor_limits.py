@@ -6,16 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import Array, Input, Series
-from ...models.estimator.sensors.agreement import Agreement
+from ...models.estimator.sensors.agreement import Agreement, heat_weights
 from ...models.estimator.sensors.checks import JUMP_WITHIN_S, SMOOTHING_S
 from ...models.estimator.sensors.fault_isolation import STUCK_AFTER_S
-from ...models.estimator.sensors.settings import MEMORY_S, SensorLimits, Sensors
+from ...models.estimator.sensors.plausibility.motion import STILL_AFTER_S
+from ...models.estimator.sensors.settings import (
+    LEAST_JUMP_K,
+    LEAST_LEVEL_K,
+    LEAST_LOAD_K,
+    LEAST_STUCK_K,
+    LOAD_NOISE,
+    MEMORY_S,
+    SENSOR_NOISE_K,
+    SensorLimits,
+    Sensors,
+)
 from ...models.transfer.filtering import lag
 
-SENSOR_NOISE_K = 0.1  # assumed of every sensor, so that none is explained by a difference of near twins
-LOAD_NOISE = 0.05  # of a load's standard deviation
 MARGIN = 2.0  # a limit over the largest residual of a left-out run
-LEAST_LEVEL_K, LEAST_JUMP_K, LEAST_STUCK_K = 1.5, 3.0, 1.0
 PATTERNS = 4
 FOLDS = 8
 ROWS_PER_RUN = 3000
@@ -51,7 +59,7 @@ def fit_sensors(inputs: Sequence[Input], series: Sequence[Series]) -> Sensors | 
         for piece in pieces[fold::folds]:
             residuals_k = witnesses.residuals_k(piece.smooth_degc)
             levels_k.append(np.abs(residuals_k).max(axis=0))
-            stills_k.append(_while_still_k(piece.time_s, piece.features[:, :count], residuals_k))
+            stills_k.append(_while_still_k(piece, residuals_k, STUCK_AFTER_S).max(axis=0))
             distances.append(np.quantile(witnesses.distance(piece.smooth_degc, residuals_k), 0.9))
 
     mean, covariance = _moments(pieces, noise)
@@ -62,11 +70,12 @@ def fit_sensors(inputs: Sequence[Input], series: Sequence[Series]) -> Sensors | 
     stuck_k = np.maximum(np.maximum(margin * _highest(stills_k), 3 * deviation_k), LEAST_STUCK_K)
     steps_k = _highest([_largest_steps_k(run.time_s, run.values[:, sensors]) for run in series])
     jump_k = np.maximum(1.0 + 1.5 * steps_k, LEAST_JUMP_K)
+    load_k = np.maximum(margin * _unfelt_heat_k(pieces, covariance, count), LEAST_LOAD_K)
     return Sensors(
         limits=[
-            SensorLimits(name=inputs[column].name, level_k=level, jump_k=jump, stuck_k=stuck)
-            for column, (level, jump, stuck) in zip(
-                sensors, np.column_stack([level_k, jump_k, stuck_k]).round(2).tolist(), strict=True
+            SensorLimits(name=inputs[column].name, level_k=level, jump_k=jump, stuck_k=stuck, load_k=load)
+            for column, (level, jump, stuck, load) in zip(
+                sensors, np.column_stack([level_k, jump_k, stuck_k, load_k]).round(2).tolist(), strict=True
             )
         ],
         loads=[inputs[index].name for index in loads],
@@ -74,6 +83,7 @@ def fit_sensors(inputs: Sequence[Input], series: Sequence[Series]) -> Sensors | 
         covariance=[_rounded(row[: number + 1]) for number, row in enumerate(covariance)],
         usual_distance=round(max(float(np.median(distances)), 2.0 * count), 1),
         patterns=[_rounded(pattern, 4) for pattern in _patterns(series, sensors)],
+        seen_s=round(sum(float(np.ptp(run.time_s)) for run in series)),
     )
 
 
@@ -105,12 +115,24 @@ def _highest(by_run: Sequence[Array]) -> Array:
     return np.quantile(by_run, 0.95, axis=0, method="nearest")
 
 
-def _while_still_k(time_s: Array, degc: Array, residuals_k: Array) -> Array:
-    """How far each sensor's residual moves while its reading stands still for long."""
+def _while_still_k(piece: _Piece, implied_k: Array, longer_than_s: float) -> Array:
+    """(rows, sensors): how far what is implied of each sensor has moved, while its reading stands still for long."""
+    degc, time_s = piece.features[:, : implied_k.shape[1]], piece.time_s
     changed = np.diff(degc, axis=0, prepend=np.nan) != 0
     since = np.maximum.accumulate(changed * np.arange(len(degc))[:, None], axis=0)
-    moved_k = np.abs(residuals_k - np.take_along_axis(residuals_k, since, axis=0))
-    return (moved_k * (time_s[:, None] - time_s[since] > STUCK_AFTER_S)).max(axis=0)
+    moved_k = np.abs(implied_k - np.take_along_axis(implied_k, since, axis=0))
+    return moved_k * (time_s[:, None] - time_s[since] > longer_than_s)
+
+
+def _unfelt_heat_k(pieces: Sequence[_Piece], covariance: Array, count: int) -> Array:
+    """How much heat the loads have implied of each sensor, by every opinion, while its reading stood still."""
+    if len(covariance) == count:
+        return np.zeros(count)
+    opinions, by_piece = heat_weights(covariance, count), []
+    for piece in pieces:
+        moved_k = [_while_still_k(piece, piece.features[:, count:] @ weights.T, STILL_AFTER_S) for weights in opinions]
+        by_piece.append(np.min(moved_k, axis=0).max(axis=0))
+    return _highest(by_piece)
 
 
 def _largest_steps_k(time_s: Array, degc: Array) -> Array:

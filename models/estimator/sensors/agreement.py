@@ -5,10 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from ...family import Array, Indices, Mask
+from .settings import MEMORY_S
 
 # The whole machine may be warmer or colder than it ever was in calibration. With this much variance
 # common to all sensors, only their differences count.
 COMMON_K = 30.0
+OPINIONS = 4  # that `heat_weights` gives
 
 
 class Consensus:
@@ -64,6 +66,23 @@ class Agreement:
 
     def among(self, trusted: Mask) -> Consensus:
         return self._by_mask(trusted.tobytes())
+
+
+def heat_weights(covariance: Array, sensors: int) -> Array:
+    """(opinions, sensors, lagged loads): how much the loads warm each sensor. The least of the opinions counts.
+
+    The regression on all loads is spoilt if they rose together in the calibration, so the load that explains most
+    is also asked alone. Both are spoilt if the fast runs were made on warm days, so both are also taken less the
+    least heated sensor's.
+    """
+    loads, wanted = np.arange(sensors, len(covariance)), np.arange(sensors)
+    groups = loads.reshape(-1, len(MEMORY_S))
+    alone = [_conditional(covariance, wanted, group) for group in groups]
+    best = np.zeros((sensors, len(loads)))
+    for sensor, load in enumerate(np.argmin([np.diag(doubt) for _, doubt in alone], axis=0)):
+        best[sensor, groups[load] - sensors] = alone[load][0][sensor]
+    spread, both = np.sqrt(np.diag(covariance)[loads]), [_conditional(covariance, wanted, loads)[0], best]
+    return np.array([*both, *(weights - weights[(weights @ spread).argmin()] for weights in both)])
 
 
 def _conditional(covariance: Array, wanted: Indices, given: Indices) -> tuple[Array, Array]:

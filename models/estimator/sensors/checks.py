@@ -20,6 +20,7 @@ _NEAR_THE_AIR_K = 2.0  # the air around a machine differs by about this much
 _UNKNOWN_S = 1e6  # so long that no change counts as a jump
 _NEAR_ITS_STAND_IN = 0.25  # of its jump: this near, a sensor has come back
 _AGREES = 0.6  # of the limit at which it would be caught
+_AGREES_WELL = 0.4  # of its limit: no more of a drift than this is ever learned as normal
 _UNSMOOTHED = 1.25  # a single reading is allowed this much more than a smoothed one
 _DISTRUST = 5.0  # a minute of disagreement undoes this many of agreement
 _MOST_CREDIT_S = 300.0  # time that passes unseen is no evidence
@@ -51,6 +52,7 @@ class SensorChecks:
         self.count = len(sensors.limits)
         self.agreement = Agreement(np.array(sensors.mean), sensors.full_covariance(), self.count)
         self.jump_k = np.array([limits.jump_k for limits in sensors.limits])
+        self._level_k = np.array([limits.level_k for limits in sensors.limits])
         self._isolation = FaultIsolation(sensors, self.agreement, ranges_degc)
 
     def start(self, readings: Array, fault: NDArray[np.int64] | None = None) -> Watch:
@@ -68,8 +70,19 @@ class SensorChecks:
         residuals_k = consensus.residuals_k(seen)
         return Watch(np.where(lost, seen, degc), seen, usual, lost, fault, zeros, zeros, residuals_k, unused_s, zeros)
 
-    def review(self, watch: Watch, readings: Array, loads: Array, elapsed_s: float, overload: float = 1.0) -> Watch:
-        """`overload` is how many times harder than in calibration the machine has been working."""
+    def review(
+        self,
+        watch: Watch,
+        readings: Array,
+        loads: Array,
+        elapsed_s: float,
+        overload: float = 1.0,
+        unmoved: Mask | None = None,
+    ) -> Watch:
+        """`overload` is how many times harder than in calibration the machine has been working.
+
+        `unmoved` are the sensors that the loads have shown to be stuck.
+        """
         lost = np.isnan(readings)
         degc = np.where(lost, watch.degc, readings)
         change_k = degc - watch.degc
@@ -78,6 +91,8 @@ class SensorChecks:
         leapt = np.abs(change_k) > self.jump_k * max(elapsed_s / JUMP_WITHIN_S, 1.0)
         if np.count_nonzero(leapt):
             jump_k = self._judge_leaps(watch, degc, leapt, ~lost & (fault == 0), fault, elapsed_s)
+        stuck = [] if unmoved is None else np.flatnonzero(unmoved & (fault == 0)).tolist()
+        fault[stuck] = Fault.STUCK
         trusted = ~lost & (fault == 0)
 
         smooth_degc = degc + math.exp(-elapsed_s / SMOOTHING_S) * (watch.smooth_degc - degc) * (was_trusted & ~leapt)
@@ -97,7 +112,7 @@ class SensorChecks:
         if len(unused := consensus.unused):
             # A slow fault has got into what is usual for its sensor; a jump or a loss has not.
             kept = np.full(self.count, math.exp(-elapsed_s / OFFSET_FADES_S))
-            kept[[sensor for sensor, _ in faulty]] = 0.0
+            kept[[sensor for sensor, _ in faulty] + stuck] = 0.0
             usual, expected = usual.copy(), consensus.expected_degc(usual)
             usual[unused] = expected + kept[unused] * (usual[unused] - expected)
             features[unused] = usual[unused] + consensus.stand_in_weights @ (features - usual)
@@ -110,6 +125,8 @@ class SensorChecks:
             waiting = ~trusted & ~was_trusted
             unused_s = (watch.unused_s + elapsed_s) * waiting
             alive = ~lost & ((fault != Fault.STUCK) | (still_s < unused_s))
+            if unmoved is not None:
+                alive &= ~unmoved
             agrees = alive & self._agrees(consensus, degc, features[: self.count], jump_k)
             credit_s = min(elapsed_s, _MOST_CREDIT_S) * np.where(agrees, 1.0, -_DISTRUST)
             agreed_s = np.maximum(watch.agreed_s + credit_s, 0.0) * waiting
@@ -125,6 +142,16 @@ class SensorChecks:
             off_k = consensus.residuals_k(degc) - consensus.residuals_k(usual[: self.count])
             usual[: self.count] += off_k * (consensus.trusted & ~was_trusted)
         return Watch(degc, smooth_degc, usual, lost, fault, jump_k, still_s, still_residual_k, unused_s, agreed_s)
+
+    def agree_well(self, watch: Watch) -> bool:
+        """Whether every sensor is trusted, and nowhere near its limit."""
+        residuals_k = self.agreement.everyone.residuals_k(watch.smooth_degc)
+        return bool(watch.trusted.all() and (np.abs(residuals_k) < _AGREES_WELL * self._level_k).all())
+
+    def taken_over(self, watch: Watch, old: "SensorChecks") -> Watch:
+        """The watch of `old`, whose residuals meant something else."""
+        ours, theirs = (checks.agreement.among(watch.trusted).residuals_k(watch.smooth_degc) for checks in (self, old))
+        return watch._replace(still_residual_k=watch.still_residual_k + ours - theirs)
 
     def _judge_leaps(
         self, watch: Watch, degc: Array, leapt: Mask, trusted: Mask, fault: NDArray[np.int64], elapsed_s: float

@@ -1,17 +1,20 @@
 """A model's inputs and their checks, arranged once into arrays."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Protocol
 
 import numpy as np
 
-from ...family import Array, Mask
+from ...family import Array, Input, Mask
 from ...model import Errors, Model
 from ..ranges import level_ranges, rise_ranges
+from .agreement import OPINIONS, heat_weights
 from .checks import SensorChecks, Watch
-from .settings import Sensors
+from .settings import LEAST_LOAD_K, MEMORY_S, Sensors
 
 _MOST_OVERLOAD = 4.0  # limits widen at most this much when a load is beyond the calibration
+_COLD_SHARE = 0.25  # of its fitted rise: a sensor that shows none of so much heat has come off
 _LEFT_OUT = 2.0  # a stand-in's variance on new runs, over that on the runs it was fitted on
 
 
@@ -33,20 +36,24 @@ class InputLayout:
         sensitivity_um_per_k: Sequence[Sequence[float]],
         hold_above_um: Sequence[float],
         filters: Filters | None = None,
+        edition: int = 2,
     ) -> None:
+        self._edition = edition
         self.model, self.filters = model, filters or model
         self.names = [item.name for item in model.inputs]
         column = {name: index for index, name in enumerate(self.names)}
         kinds = np.array([item.kind for item in model.inputs], dtype=str)
         self.is_load, self.is_temperature = kinds == "load", kinds == "temperature"
-        self.levels, self.rises = level_ranges(model.inputs), rise_ranges(model.inputs)
 
         # The columns of the checked sensors, and of the loads that help to stand in for them.
         self.sensors = np.array([column[s.name] for s in sensors.limits] if sensors else [], dtype=np.intp)
         self.loads = np.array([column[name] for name in sensors.loads] if sensors else [], dtype=np.intp)
-        self.checks = SensorChecks(sensors, self.levels[self.sensors]) if sensors else None
-        self._largest_loads = np.abs(self.levels[self.loads]).max(axis=1, initial=1e-9)
         self.is_checked = np.isin(np.arange(len(column)), self.sensors)
+
+        self.temperatures = np.flatnonzero(self.is_temperature)
+        self.among_temperatures = np.searchsorted(self.temperatures, self.sensors)
+        self.has_heat = bool(sensors and sensors.loads)
+        self._arrange(sensors, model.inputs)
 
         # (3, targets, inputs): what the error, the constant and the slope cannot do without.
         self.needs = np.zeros((3, len(model.targets), len(column)), dtype=bool)
@@ -62,8 +69,38 @@ class InputLayout:
         self._sensitivity = np.array([row if len(row) else [0.0] * len(self.sensors) for row in sensitivity_um_per_k])
         self._hold_above_um2 = np.square(hold_above_um)
 
+    def taught(self, sensors: Sensors | None, inputs: Sequence[Input]) -> "InputLayout":
+        """The same inputs, with other limits and ranges."""
+        layout = copy(self)
+        layout._arrange(sensors, inputs)
+        return layout
+
+    def _arrange(self, sensors: Sensors | None, inputs: Sequence[Input]) -> None:
+        self.levels, self.rises = level_ranges(inputs), rise_ranges(inputs)
+        self.checks = SensorChecks(sensors, self.levels[self.sensors]) if sensors else None
+        self._load_levels = np.repeat(self.levels[self.loads], len(MEMORY_S), axis=0).T
+        self._load_levels[0] = np.minimum(self._load_levels[0], 0.0)
+        self._largest_loads = np.abs(self.levels[self.loads]).max(axis=1, initial=1e-9)
+        self._heat = np.zeros((OPINIONS, len(self.temperatures), len(MEMORY_S) * len(self.loads)))
+        self.unmoved_limits_k = np.full((2, len(self.temperatures)), np.inf)
+        if sensors and sensors.loads:
+            self._heat[:, self.among_temperatures] = heat_weights(sensors.full_covariance(), len(self.sensors))
+            still_k = np.array([item.load_k or max(item.stuck_k, LEAST_LOAD_K) for item in sensors.limits])
+            flat_k = np.maximum(2 * still_k, _COLD_SHARE * np.ptp(self.rises[self.sensors], axis=1))
+            self.unmoved_limits_k[:, self.among_temperatures] = still_k, flat_k
+
     def lagged_loads(self, recent: Array) -> Array:
-        return recent[:, self.loads].T.ravel()
+        """No further than they were fitted: in air, power follows speed, and a cut would imply any temperature."""
+        loads = recent[:, self.loads].T.ravel()
+        return np.minimum(np.maximum(loads, self._load_levels[0]), self._load_levels[1]) if self._edition > 1 else loads
+
+    def heat_k(self, recent: Array) -> Array:
+        """(opinions, temperatures): how much the recent loads have warmed each; see `heat_weights`."""
+        return self._heat @ self.lagged_loads(recent)
+
+    def is_dark(self, lost: Mask) -> bool:
+        """Whether too few of the checked sensors give a reading to stand in for the others."""
+        return bool(2 * np.count_nonzero(lost[self.sensors]) > len(self.sensors))
 
     def overload(self, recent: Array) -> float:
         """The recent loads over the largest that were fitted; at least 1."""

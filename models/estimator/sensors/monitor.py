@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ...family import Array, Input, Mask, ModelError
+from ...family import Array, Input, ModelError
 from ...model import Errors, Model
 from .. import history
 from ..ranges import LIMITLESS
-from . import catch_up
+from . import catch_up, replacing, waking
 from .checks import Watch
+from .experience import Experience
 from .fault_isolation import Fault
 from .layout import Filters, InputLayout
+from .learning_checks import LearningChecks
 from .plain import from_plain, to_plain
+from .plausibility.screen import Screen, Screening
 from .report import Report, report
-from .settings import MEMORY_S, Sensors
+from .settings import MEMORY_S, SHORT_GAP_S, Sensors
 from .state import Change, Record, Tracked
 
-SHORT_GAP_S = min(MEMORY_S) / 2  # no filter notices what the inputs did in so short a time
+_SINCE_2 = Record._fields[4:]  # what the state of edition 1 lacks
+_AN_INSTANT_S = 1e-9  # marks an input as stale before any time has passed
 
 
 class Monitor:
@@ -35,44 +39,50 @@ class Monitor:
         edition: int = 2,
         learns: bool = False,
     ) -> None:
-        self._edition, self._learns, self._sensors = edition, learns, sensors
-        self._layout = layout = InputLayout(model, sensors, sensitivity_um_per_k, hold_above_um, filters)
+        self._edition = edition
+        self._layout = layout = InputLayout(model, sensors, sensitivity_um_per_k, hold_above_um, filters, edition)
+        self._screen = Screen(layout, learns)
+        self._learning = LearningChecks(layout, sensors, learns and edition > 1)
         self.names, self.sensors = layout.names, layout.sensors
         self.is_load, self.is_temperature = layout.is_load, layout.is_temperature
 
     def can_start(self, values: Array) -> bool:
         """Whether enough inputs are there to take the reference."""
-        layout, lost = self._layout, np.isnan(_readings(values))
-        return not layout.held(lost, ~lost[layout.sensors] if layout.checks else None)[1].any()
+        return self._is_enough(self._first_values(self._screening(), values, strict=True))
 
     def start(self, values: Array, carried: Tracked | None = None) -> Tracked:
         """Takes the reference. A sensor that is lost or wrong is replaced by what the others imply."""
-        layout, values = self._layout, _readings(values)
-        if not self.can_start(values):
-            names = ", ".join(name for name, value in zip(layout.names, values, strict=True) if value != value)
+        screening = self._screening(carried.record.screening if carried else None)
+        values = self._first_values(screening, values)
+        if not self._is_enough(values):
+            names = ", ".join(name for name, value in zip(self.names, values, strict=True) if value != value)
             raise ModelError(f"the reference cannot be taken without {names}. Wait for valid readings.")
-        watch = layout.checks.start(values[layout.sensors]) if layout.checks else None
-        seen, recent = self._first_sight(np.nan_to_num(values), watch)
-        return self._begin(seen, layout.filters.start(seen), 0.0, seen, np.isnan(values), recent, watch)
+        experience = carried and carried.record.experience and carried.record.experience.restarted(carried.age_s)
+        return self._started(values, screening, experience or self._learning.nothing)
 
     def blank(self) -> Tracked:
         """A state with the right shapes, to read a stored one into."""
-        return self.start(np.zeros(len(self.names)))
+        return self._started(np.zeros(len(self.names)), self._screening(), self._learning.nothing)
 
     def report(self, state: Tracked) -> Report:
-        return report(self._layout, state)
+        return report(self._layout_of(state.record), state, self._screen.loads)
 
     def review(self, state: Tracked, values: Array, dt_s: float) -> tuple[Tracked, Errors, Change | None]:
         """A step with all the checks."""
-        layout, record, values = self._layout, state.record, _readings(values)
-        lost, parts, change = np.isnan(values), state.parts, None
-        age_s, seen = state.age_s + dt_s, np.where(lost, state.values, values)
+        layout, values, dark = self._layout_of(state.record), _readings(values), False
+        if state.record.screening:
+            state, values, dark = self._screened(state, values, dt_s)
+        record, lost, parts, change = state.record, np.isnan(values), state.parts, None
+        age_s = state.age_s + dt_s
+        seen = np.where(lost | layout.is_checked if dark else lost, state.values, values)
         elapsed_s = age_s - record.reviewed_s
         recent = history.remember(record.recent, seen, elapsed_s)
-        watch = self._watch(record, values, recent, age_s)
-        if watch and record.watch:
+        watch = record.watch if dark else self._watch(record, values, recent, age_s)
+        if watch and record.watch and not dark:
             before, trusted = record.recent, watch.trusted
             if trusted.tobytes() != record.watch.trusted.tobytes():
+                if record.screening:
+                    record, watch, seen = replacing.judge_returns(layout, state, watch, seen, recent)
                 parts, before, change = catch_up.change_sensors(layout, state, watch, seen)
             if guessed := lost[layout.loads].any():
                 seen = catch_up.with_lost_loads(layout, watch, seen, lost, elapsed_s)
@@ -80,7 +90,10 @@ class Monitor:
                 seen = layout.filled(seen, watch, recent)
                 recent = history.remember(before, seen, elapsed_s)
         parts, errors = layout.filters.step(parts, seen, state.reference, dt_s)
-        return Tracked(state.reference, seen, parts, age_s, Record(age_s, lost, recent, watch)), errors, change
+        record = Record(age_s, lost, recent, watch, *record[4:])
+        if record.experience and not dark:
+            record = self._learning.reviewed(record, state.record.watch, seen, state.reference)
+        return Tracked(state.reference, seen, parts, age_s, record), errors, change
 
     def gap_s(self, state: Tracked, values: Array, gap_s: float | None) -> float:
         """The length of a gap, guessed if it is unknown."""
@@ -90,24 +103,37 @@ class Monitor:
 
     def resume(self, state: Tracked, values: Array, gap_s: float | None) -> Tracked:
         """Brings the state across a time in which nothing was seen."""
-        layout, values, gap_s = self._layout, _readings(values), self.gap_s(state, values, gap_s)
+        layout, values, gap_s = self._layout_of(state.record), _readings(values), self.gap_s(state, values, gap_s)
         if gap_s <= SHORT_GAP_S:
             return self.review(state, values, gap_s)[0]
+        if screening := state.record.screening:
+            # As if every input had been lost for the time, so that it is the same whether the PC was on or off.
+            nothing = np.where(layout.is_load | layout.is_temperature, np.nan, values)
+            after, believed, _ = self._screened(state, values, gap_s)
+            lost = np.isnan(believed) | (np.abs(values) > self._screen.loads.ceiling(screening.loads))
+            if screening.stale_s.any() or (lost & layout.is_load).any() or waking.stale_inputs(layout, lost).any():
+                return self.review(self.review(state, nothing, gap_s)[0], values, 0.0)[0]
+            state, values = after, believed
         record, lost = state.record, np.isnan(values)
         age_s, seen = state.age_s + gap_s, np.where(lost, state.values, values)
         watch = self._watch(record, values, history.remember(record.recent, seen, gap_s), age_s)
+        watch = waking.after_gap(watch, gap_s) if watch and screening else watch
         loads = catch_up.loads_in_gap(layout, state, watch, seen, gap_s)
         seen = layout.filled(seen, watch, history.remember(record.recent, loads, gap_s))
         path, recent = history.across(state.values, seen, layout.is_load, loads, gap_s), record.recent
         for length_s, passed in path:
             recent = history.remember(recent, passed, length_s)
         parts = history.follow(layout.filters, state.parts, state.reference, path)
-        return self._begin(state.reference, parts, age_s, seen, lost, recent, watch)
+        return self._begin(state.reference, parts, seen, Record(age_s, lost, recent, watch, *record[4:]))
 
     def adopt(self, old: "Monitor", state: Tracked, values: Array, reference: Array | None = None) -> Tracked:
         """This model's state, taking over from another's. `reference` is for inputs that the other lacked."""
         known = np.full(len(values), np.nan) if reference is None else reference
-        layout, values, watch = self._layout, _readings(values), None
+        experience = self._learning.inherited(old._learning, state.record.experience)
+        layout, screening, watch = self._learning.layout(experience), self._screening(), None
+        if screening and (before := state.record.screening):
+            screening = screening._replace(shifts=replacing.inherited(layout, old._layout, before.shifts))
+        values = self._first_values(screening, values)
         if layout.checks:
             watch = layout.checks.start(values[layout.sensors], self._caught(old, state, "fault"))
             watch = watch._replace(jump_k=self._caught(old, state, "jump_k"))
@@ -118,50 +144,99 @@ class Monitor:
         new_loads = layout.is_load & ~np.isin(layout.names, old.names)
         recent[:, new_loads] = guessed[:, new_loads]
         parts = catch_up.inherited_parts(layout, old._layout, state, reference, recent, seen)
-        return self._begin(reference, parts, state.age_s, seen, np.isnan(values), recent, watch)
+        return self._begin(
+            reference, parts, seen, Record(state.age_s, np.isnan(values), recent, watch, screening, experience)
+        )
 
     def replace_sensor(self, state: Tracked, name: str, values: Array) -> Tracked:
         """Takes this sensor's reading as right from now on, such that the estimate carries on."""
-        column, reference = self.names.index(name), state.reference.copy()
-        reference[column] += values[column] - state.values[column]
-        return state._replace(reference=reference, values=np.where(reference != state.reference, values, state.values))
+        return replacing.replace_sensor(self._layout_of(state.record), state, self.names.index(name), _readings(values))
 
     def rezero(self, state: Tracked) -> Record:
-        """A new datum has been set."""
-        return state.record
+        """A new datum has been set, which takes in whatever the readings have shifted by."""
+        if not (screening := state.record.screening):
+            return state.record
+        return state.record._replace(screening=screening._replace(shifts=screening.shifts.confirmed()))
 
     def probed(self, state: Tracked, surprise: float, teach: bool) -> Record:
         """A probe has missed the estimate by `surprise` standard deviations."""
-        return state.record
+        record = self.rezero(state)
+        if record.experience is None:
+            return record
+        return self._learning.with_experience(record, record.experience.probed(state.age_s, teach=teach))
 
     def forget(self, record: Record) -> Record:
         """Without what the checks have learned."""
-        return record
+        return self._learning.with_experience(record, self._learning.nothing)
 
     def learned_sensors(self, record: Record) -> Sensors | None:
         """The `sensors` section for a model file, with what the checks have learned."""
-        return self._sensors
+        return self._learning.sensors(record.experience)
 
     def learned_inputs(self, record: Record) -> tuple[Input, ...]:
         """The model's inputs, with the ranges that production has shown."""
-        return self._layout.model.inputs
+        return self._learning.inputs(record.experience)
 
     def to_dict(self, record: Record) -> dict[str, Any]:
-        return to_plain(record)
+        return {key: value for key, value in to_plain(record).items() if value is not None or key not in _SINCE_2}
 
     def from_dict(self, saved: Mapping[str, Any], like: Tracked) -> Record:
         """`like` is any state of this model. Raises ValueError if `saved` is no record of it."""
+        if isinstance(saved, Mapping):
+            fresh = {key: to_plain(getattr(like.record, key)) for key in _SINCE_2}
+            saved = {**fresh, **saved, **{key: None for key, value in fresh.items() if value is None}}
         record = from_plain(saved, like.record, "state.memory")
         if record.watch and not np.isin(record.watch.fault, list(Fault)).all():
             raise ValueError("state.memory.watch.fault holds an unknown fault")
         return record
 
+    def _layout_of(self, record: Record) -> InputLayout:
+        return self._learning.layout(record.experience)
+
+    def _screening(self, carried: Screening | None = None) -> Screening | None:
+        return self._screen.start(carried) if self._edition > 1 else None
+
+    def _first_values(self, screening: Screening | None, values: Array, *, strict: bool = False) -> Array:
+        return self._screen.first(screening, _readings(values), strict=strict) if screening else _readings(values)
+
+    def _is_enough(self, values: Array) -> bool:
+        layout, lost = self._layout, np.isnan(values)
+        return not layout.held(lost, ~lost[layout.sensors] if layout.checks else None)[1].any()
+
+    def _started(self, values: Array, screening: Screening | None, experience: Experience | None) -> Tracked:
+        layout = self._learning.layout(experience)
+        watch = layout.checks.start(values[layout.sensors]) if layout.checks else None
+        seen, recent = self._first_sight(np.nan_to_num(values), watch)
+        record = Record(0.0, np.isnan(values), recent, watch, screening, experience)
+        return self._begin(seen, layout.filters.start(seen), seen, record)
+
+    def _screened(self, state: Tracked, values: Array, dt_s: float) -> tuple[Tracked, Array, bool]:
+        """The values that may be believed, and whether too few sensors are among them. Catches up after a night."""
+        layout, record, age_s = self._layout_of(state.record), state.record, state.age_s + dt_s
+        assert record.screening
+        used = ~record.lost | (record.screening.stale_s > 0)
+        if record.watch:
+            used[layout.sensors] &= record.watch.trusted
+        screening, values = self._screen.review(
+            layout, record.screening, values, state.values, used, record.recent, age_s, dt_s
+        )
+        lost, stale_s = np.isnan(values), screening.stale_s
+        if lost.any() or stale_s.any():
+            stale = waking.stale_inputs(layout, lost)
+            state = waking.wake(layout, state, values, (stale_s > 0) & ~stale, stale_s)
+            # Steps between two reviews count too, for an input that was stale at the first.
+            elapsed_s = np.where(stale_s > 0, age_s - record.reviewed_s, max(dt_s, _AN_INSTANT_S))
+            screening = screening._replace(stale_s=(stale_s + elapsed_s) * stale)
+            return state._replace(record=state.record._replace(screening=screening)), values, layout.is_dark(lost)
+        return Tracked(*state[:4], Record(*record[:4], screening, *record[5:])), values, False
+
     def _watch(self, record: Record, values: Array, recent: Array, age_s: float) -> Watch | None:
-        layout = self._layout
+        layout = self._layout_of(record)
         if not (layout.checks and record.watch):
             return None
-        loads, overload = layout.lagged_loads(recent), layout.overload(recent)
-        return layout.checks.review(record.watch, values[layout.sensors], loads, age_s - record.reviewed_s, overload)
+        loads, overload, elapsed_s = layout.lagged_loads(recent), layout.overload(recent), age_s - record.reviewed_s
+        unmoved = record.screening.unmoved[layout.among_temperatures] if record.screening and layout.has_heat else None
+        return layout.checks.review(record.watch, values[layout.sensors], loads, elapsed_s, overload, unmoved)
 
     def _first_sight(self, values: Array, watch: Watch | None) -> tuple[Array, Array]:
         """The values with stand-ins, and a history with the loads that their temperatures imply."""
@@ -173,18 +248,9 @@ class Monitor:
             recent[:, layout.loads] = watch.usual[len(layout.sensors) :].reshape(-1, len(recent)).T
         return seen, recent
 
-    def _begin(
-        self,
-        reference: Array,
-        parts: tuple[Array, ...],
-        age_s: float,
-        seen: Array,
-        lost: Mask,
-        recent: Array,
-        watch: Watch | None,
-    ) -> Tracked:
+    def _begin(self, reference: Array, parts: tuple[Array, ...], seen: Array, record: Record) -> Tracked:
         parts = self._layout.filters.step(parts, seen, reference, 0.0)[0]
-        return Tracked(reference, seen, parts, age_s, Record(age_s, lost, recent, watch))
+        return Tracked(reference, seen, parts, record.reviewed_s, record)
 
     def _caught(self, old: "Monitor", state: Tracked, field: str) -> np.ndarray:
         """A field of the old model's watch, for this model's sensors."""

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from ...family import Array, Mask
 from .checks import Watch
+from .experience import Experience
+from .plausibility.screen import Screening
 
 
 class Record(NamedTuple):
@@ -13,6 +15,8 @@ class Record(NamedTuple):
     lost: Mask
     recent: Array  # see history.py
     watch: Watch | None
+    screening: Screening | None = None  # None in edition 1
+    experience: Experience | None = None  # of a model that learns
 
 
 class Tracked(NamedTuple):

@@ -22,6 +22,7 @@ SENSORS = {
     "nut": (0.0, 0.1, 1.0),
     "bed": (0.0, 0.1, 0.4),
 }
+FEW = ("bearing", "head", "column", "air")
 
 
 def _lag(drive, time_constant_s):
@@ -56,6 +57,13 @@ def steady(seed=100, hours=6.0, **options):
 @cache
 def fitted(*inputs):
     return fit([shift(seed) for seed in range(16)], ["dz_um"], family="transfer", inputs=inputs).model
+
+
+@cache
+def few(*sensors):
+    """What a shop has: a few sensors and the speed, fitted on a few runs."""
+    inputs = (*(sensors or FEW), "spindle_rpm")
+    return fit([shift(seed) for seed in range(5)], ["dz_um"], family="transfer", inputs=inputs).model
 
 
 def typed(terms=None, inputs=("bearing", "air")):

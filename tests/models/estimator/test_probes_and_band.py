@@ -48,10 +48,10 @@ def test_an_input_beyond_the_fitted_range_is_named_at_once():
     values = state.values.copy()
     values[-1] = fitted().inputs[-1].range[1] * 1.05
     assert estimator.step(state, values, 0.01)[1].out_of_range == ()
-    values[-1] = 20000
+    values[-1] = fitted().inputs[-1].range[1] * 1.45  # more is believed only when it lasts
     beyond = estimator.step(state, values, 0.01)[1]
     assert beyond.out_of_range == ("spindle_rpm",)
-    assert beyond.band_um > 2 * estimate.band_um
+    assert beyond.band_um > 1.5 * estimate.band_um
 
 
 def test_a_probe_moves_the_estimate_to_the_measurement():
@@ -90,7 +90,7 @@ def test_an_implausible_probe_is_rejected_with_a_reason():
     ids=["agreeing", "scattered", "interrupted", "beyond the bound"],
 )
 def test_implausible_probes_are_believed_only_when_they_keep_agreeing(misses_um, accepted):
-    estimator, state, _ = stepped(fitted(), steady(), 2 * HOUR)
+    estimator, state, _ = stepped(replace(fitted(), learning=None), steady(), 2 * HOUR)
     results = []
     for miss_um in misses_um:
         state, result, moved_um = told(estimator, state, miss_um)
@@ -100,7 +100,7 @@ def test_implausible_probes_are_believed_only_when_they_keep_agreeing(misses_um,
 
 
 def test_no_series_of_probes_takes_the_correction_beyond_its_bound():
-    run, model = steady(), fitted()
+    run, model = steady(), replace(fitted(), learning=None)
     limit_um = model.estimator["targets"]["dz_um"]["correction_limit_um"]
     probes_um = np.full((len(run.time_s), 1), np.nan)
     probes_um[::10, 0] = (run.column("dz_um").values + run.time_s / 60)[::10]

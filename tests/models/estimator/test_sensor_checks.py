@@ -86,7 +86,7 @@ def test_a_stuck_sensor_is_not_taken_back_when_the_machine_cools_to_its_reading(
     assert (outage.reason, outage.end_s) == ("stuck", None)
 
 
-@pytest.mark.parametrize(("fault", "length_s"), [(lambda degc, since_s: 85.0, 30), (dead, 900)])
+@pytest.mark.parametrize(("fault", "length_s"), [(high, 30), (dead, 900)])
 def test_a_spike_or_a_loss_ends_with_the_first_good_reading(fault, length_s):
     run = spoilt(steady(), "housing", fault, 2 * HOUR, 2 * HOUR + length_s)
     (outage,) = predict(fitted(), run).outages

@@ -1,0 +1,1 @@
+"""Inputs that are wrong together, or wrong within their range: what no comparison of sensors can find."""
