@@ -31,7 +31,8 @@ _DAYS_DIFFER_K = 0.5  # sensors of a rested machine stand to each other within t
 _INNER_FOLDS = 8
 _SHARPNESS = 3.0  # a member's share goes with its left-out RMSE to the minus this power
 # The odds of the Bayesian model against the ridges: these at equal left-out RMSE, since the ridges' is optimistic.
-_CAUTIOUS_ODDS, _CAUTIOUS_SHARPNESS = 2.0, 12.0
+_CAUTIOUS_ODDS, _CAUTIOUS_SHARPNESS = 2.0, 20.0
+_LEAST_SHARE = 0.02  # a model with less is left out
 # Few runs are trusted in full where the ridges miss left-out data by this share of the error, and not at all from twice
 # that. The first is for time blocks of a single run, and the second for whole runs.
 _BLOCKS_REPEAT, _RUNS_REPEAT = 0.018, 0.08
@@ -96,7 +97,8 @@ def _blend(inputs: Sequence[Input], series: Sequence[Series], chosen: Settings) 
     own = Features(inputs, linear + leftover, series)
     cautious = CautiousFit(own, series)
     odds = _CAUTIOUS_ODDS * ((ridges_um + 1e-9) / (cautious.left_out_um(_INNER_FOLDS) + 1e-9)) ** _CAUTIOUS_SHARPNESS
-    share = odds / (1 + odds)
+    if (share := odds / (1 + odds)) < _LEAST_SHARE:
+        return features.term(gains)
     both = Features(inputs, [*features.sources, *leftover], series)
     return both.term((1 - share) * both.gains_of(features, gains) + share * both.gains_of(own, cautious.gains))
 
