@@ -32,6 +32,7 @@ _VALUE = re.compile(
 _NO_SERIES = re.compile(r"(?:run|test|trial|file|day|batch|phase|step|stop|direction|mode|state|comment|note)\w*")
 _MOST_UNNAMED_VALUES = 3  # a wider table with a column of words is taken as wide, unless that is headed as a name
 _IN_TURN_SHARE = 0.4  # of the rows: series that are logged in turn change about this often, or more
+_UNSEEN = r"\x1b\[[0-9;]*m|\x00"  # a terminal's colour codes, and the padding of a fixed-width export
 _ROWS_FOR_A_HINT = 600
 _ROUGHER = 3.0  # times: how much further the values of different series lie apart than those of one
 
@@ -121,7 +122,7 @@ def is_worded(field: Field) -> bool:
 
 def labels(field: Field) -> pl.Series:
     """A name may stand on the first row of its block only."""
-    cells = field.cells.cast(pl.String).str.strip_chars().replace("", None)
+    cells = field.cells.cast(pl.String).str.replace_all(_UNSEEN, "").str.strip_chars().replace("", None)
     cells = cells.str.strip_suffix(".0") if field.cells.dtype != pl.String else cells
     starts_blocks = cells.null_count() > len(cells) / 2 and cells.drop_nulls().is_unique().all()
     return (cells.fill_null(strategy="forward") if starts_blocks else cells).fill_null("")

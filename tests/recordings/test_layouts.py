@@ -44,6 +44,12 @@ def test_series_on_their_own_times_keep_them(read):
     assert contents(run) == {"a": ("", [1.5, None, 2.5, None, 3.5]), "b": ("", [None, 7, None, 8, None])}
 
 
+@pytest.mark.parametrize("name", ["a\x00", "\x1b[32ma\x1b[0m"])
+def test_padding_and_colour_codes_make_no_series_of_their_own(read, name):
+    run = read(f"time_s,tag,value\n0,{name},1.5\n0,b,7\n60,a,2.5\n60,b,8\n120,a,3.5\n120,b,9\n")
+    assert contents(run) == {"a": ("", [1.5, 2.5, 3.5]), "b": ("", [7, 8, 9])}
+
+
 def test_blocks_that_pass_midnight_or_last_an_hour_of_the_night_are_not_moved(read):
     for stamps in (["23:00:00", "23:59:00", "00:58:00"], ["2024-05-13 01:00", "2024-05-13 01:59", "2024-05-13 02:58"]):
         run = read("time,tag,value\n" + "".join(f"{t},{n},{k}\n" for n in "ab" for k, t in enumerate(stamps)))
