@@ -100,7 +100,7 @@ def along_chart(positions_mm: Array, curves: Sequence[tuple[str, Array]], *, lab
     error = _error_axis([um for _, um in curves], panel, 8)
     drawn = [
         _panel(position, error, panel, "Growth, µm"),
-        *(_text(text, float(position(at)), panel[1] + 13, "middle") for at, text in position.ticks),
+        *(_text(text, min(float(position(at)), _RIGHT - 8), panel[1] + 13, "middle") for at, text in position.ticks),
         _text("Position, mm", (_LEFT + _RIGHT) / 2, HEIGHT - 5, "middle"),
     ]
     for index, (text, um) in enumerate(curves):

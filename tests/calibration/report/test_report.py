@@ -9,12 +9,13 @@ import pytest
 from thermcomp.calibration import Comparison, Finding, FitResult, LeftOut, SensorCount
 from thermcomp.calibration.report import write_fit_report
 from thermcomp.calibration.report.chart import run_chart
-from thermcomp.models import Input, Model, Part
+from thermcomp.models import Input, Model, Part, Series
 from thermcomp.models.transfer.drives import Factor
 from thermcomp.models.transfer.lags import Lags
 from thermcomp.recordings import write_csv
 
 from ...browser import chromium_flags
+from ...models.screw.rig import screw_model, strokes
 from ...outside import program, thermcomp
 
 ODD_NAMES = ['<script>document.title="run"</script>', '"><img src=x>', r"$\frac{a$ & {b}", "主軸温度", "حرارة"]
@@ -189,3 +190,14 @@ def test_a_browser_prints_it(tmp_path):
     subprocess.run(command, capture_output=True, check=True, timeout=180)
     assert 3 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 5
     assert b"calibration report" in pdf.read_bytes()  # a script in a name would have changed the title
+
+
+def test_a_screws_growth_is_drawn_steep_where_the_nut_has_worked(tmp_path):
+    model, (time_s, values) = screw_model(), strokes(400, 600, 9000, 1800, 2)
+    um = model.simulate(time_s, values, values[0])
+    result = FitResult(model, (Series("day", time_s, values, um),), (LeftOut("day", time_s, um, 0.9 * um),), "")
+    write_fit_report(result, tmp_path / "report.html")
+    curves = Page(tmp_path / "report.html").curves("growth")
+    heights = [-np.array(curve["d"][1:].split(), dtype=float)[1::2] for curve in curves]
+    assert len(heights) == 5 and heights[-1][-1] > heights[0][-1]
+    assert heights[-1][-1] - heights[-1][-4] > 5 * (heights[-1][3] - heights[-1][0]) >= 0

@@ -153,10 +153,12 @@ def test_a_wrong_setting_is_refused_with_the_remedy(given, said):
         identification.candidates(INPUTS, [series(three_sources, 0)], given)
 
 
-def test_on_the_simulated_mill_it_fits_unseen_cold_starts():
+def test_on_the_simulated_mill_it_fits_unseen_cold_and_warm_starts():
     mill = shared("data/mill")
     runs = read_runs([*sorted(mill.glob("air/*")), *sorted(mill.glob("cutting/*"))])
     model = fit(runs, ["dz_um"], family="transfer", settings={"levels": "5", "order": "1"}).model
     unseen = evaluate(model, read_runs([mill / "check/air-random.csv", mill / "check/cutting-2kw.csv"]))
     assert model.parts[0].term.family == "heat-sources"
     assert min(run.score(0).fit_percent for run in unseen.runs) > 85
+    warm = evaluate(model, read_runs([mill / "check/warm-start.csv"]))
+    assert warm.accuracy("dz_um").rmse_um < 3.5
