@@ -12,6 +12,7 @@ from thermcomp.recordings import Run
 
 HOUR_S, DAY_S, WEEK_S = 3600.0, 86400.0, 7 * 86400.0
 SHIFT_UM, WEAR_UM_PER_H, TOOL_LIFE_H, CHIP_UM, CHIP_ONE_IN, DRIFT_K_PER_DAY = 30.0, 1.0, 16.0, 25.0, 20, 0.5
+_LAST_DISTURBED_S = 10.75 * DAY_S  # the second Thursday night, so that probes see the last step before the scored weeks
 
 
 class Trial(NamedTuple):
@@ -74,7 +75,7 @@ def _moved(trial: Trial, by_um: Array) -> Trial:
 
 def tool_change(trial: Trial, random: np.random.Generator) -> Trial:
     """Once, in the first two weeks."""
-    at_s = random.uniform(0.5 * DAY_S, 11 * DAY_S)
+    at_s = random.uniform(0.5 * DAY_S, _LAST_DISTURBED_S)
     return _moved(trial, random.choice([-1, 1]) * SHIFT_UM * (trial.run.time_s >= at_s))
 
 
@@ -83,7 +84,7 @@ def wear(trial: Trial, random: np.random.Generator) -> Trial:
     time_s = trial.run.time_s
     worked_h = np.cumsum(np.diff(time_s, prepend=0) * np.isfinite(trial.true_um).all(axis=1)) / HOUR_S
     life_h = TOOL_LIFE_H * random.uniform(0.5, 1.5)
-    return _moved(trial, random.choice([-1, 1]) * WEAR_UM_PER_H * (worked_h % life_h) * (time_s < 12 * DAY_S))
+    return _moved(trial, random.choice([-1, 1]) * WEAR_UM_PER_H * (worked_h % life_h) * (time_s < _LAST_DISTURBED_S))
 
 
 def chips(trial: Trial, random: np.random.Generator) -> Trial:

@@ -9,9 +9,10 @@ from ...models import Array, Model, Series, bayes, new_model
 from ...models.estimator.learning.columns import Columns
 from ...models.estimator.learning.features import Features
 from ...models.estimator.learning.intervals import Intervals, covariance, covariances
+from ...models.estimator.learning.kalman import HOUR_S
 from ...models.estimator.learning.settings import Knowledge
 
-_EVERY_S = 900.0  # closer rows say nearly the same
+_EVERY_S = 450.0  # closer rows say nearly the same
 _MOST_ROWS = 200  # of one run
 
 
@@ -35,7 +36,8 @@ def with_learning(model: Model, series: Sequence[Series]) -> Model:
                 own_um, time_s, ones = output_um[picked, own.index], run.time_s[picked], np.ones(len(picked) - 1)
                 changes = np.diff(np.column_stack([rows[picked], own_um]) * own.widths, axis=0)
                 left_um = np.diff(run.targets[picked, own.index] - own_um)
-                found.append(Intervals(changes, left_um, np.diff(own_um), time_s[:-1], time_s[1:], ones, ones))
+                times = time_s[:-1], time_s[1:], np.diff(time_s) / HOUR_S
+                found.append(Intervals(changes, left_um, np.diff(own_um), *times, ones, ones))
     for own, found in zip(columns, seen, strict=True):
         sizes = targets.get(model.targets[own.index], Knowledge()).sizes
         widths = np.array(list(sizes.model_dump().values()))

@@ -18,6 +18,8 @@ from .sensors.state import Change, Tracked
 from .settings import Residual, read_safeguards
 from .state import EstimatorState, Memory, Moment, StepPlan, blend_left
 
+_LONGEST_WORK_STEP_S = 3600.0  # in a longer gap, the machine was off
+
 
 class Estimate(NamedTuple):
     """Tool against workpiece, per target; NaN where too much is lost to say."""
@@ -66,15 +68,18 @@ class Planner:
             origin = now
             if now.age_s:
                 origin = now._replace(parts=self.filters.start(now.reference), values=now.reference, age_s=0.0)
-            points = self.points(origin.parts, self.moment(origin), None, self._zeros)
+            points = self.points(origin.parts, self.moment(origin), None, self._zeros, 0.0)
             learning = self.learner.start(learned or self.learner.nothing, points, reference, earlier_s)
         blend = np.zeros((3, len(self.model.targets)))
         return self.at(now, Memory(now.record, self.filter.start(), last, blend, 0.0, learning))
 
     def at(self, now: Tracked, memory: Memory, errors: Errors | None = None) -> EstimatorState:
         """Planned from this moment."""
-        _, lessons, _, blend, blend_ends_s, learning = memory
-        learning = learning and learning._replace(parts=now.parts)
+        _, lessons, last, blend, blend_ends_s, learning = memory
+        if self.learner and learning:
+            span_s = now.age_s - last.age_s
+            idle = span_s > _LONGEST_WORK_STEP_S or self.learner.features.stands_still(now.values)
+            learning = learning._replace(parts=now.parts, idle_s=learning.idle_s + idle * span_s)
         return self.planned(now, Memory(now.record, lessons, self.moment(now, errors), blend, blend_ends_s, learning))
 
     def planned(self, now: Tracked | EstimatorState, memory: Memory) -> EstimatorState:
@@ -89,7 +94,7 @@ class Planner:
             features = self.filter.features(values - reference, output_um)
             band_um = self.filter.band_um(memory.lessons, age_s, features, report.doubt_um2) * report.band_factor
         if self.learner and learning:
-            points = self.points(learning.parts, memory.last, correction, report.doubt_um2)
+            points = self.points(learning.parts, memory.last, correction, report.doubt_um2, learning.idle_s)
             ours_um = [one.band_um for one in self.learner.predictions(learning, points)]
             band_um = np.where(np.isnan(band_um) | (np.array(taught) > 0), ours_um, band_um)
             correction, addition = None, self.learner.addition(learning, age_s, correction)
@@ -106,10 +111,15 @@ class Planner:
     def moment(self, now: Tracked | EstimatorState, errors: Errors | None = None) -> Moment:
         return Moment(now.age_s, now.values, finite((errors or self.errors(now)).error_um))
 
-    def points(self, parts: tuple[Array, ...], last: Moment, short: Correction | None, doubt_um2: Array) -> list[Point]:
+    def points(
+        self, parts: tuple[Array, ...], last: Moment, short: Correction | None, doubt_um2: Array, idle_s: float
+    ) -> list[Point]:
         assert self.learner
-        short_um = short.at(*last) if short else self._zeros
-        return self.learner.points(parts, last.values, last.age_s, last.output_um, short_um, doubt_um2)
+        (age_s, values, output_um), short_um = last, short.at(*last) if short else self._zeros
+        each = zip(self.learner.columns, output_um.tolist(), short_um.tolist(), doubt_um2.tolist(), strict=True)
+        return [
+            Point(own.row(parts, values, um), age_s, age_s - idle_s, added, doubt) for own, um, added, doubt in each
+        ]
 
     def estimate(self, state: EstimatorState) -> Estimate:
         filters = state.outlook.addition.filters if state.outlook.addition else self.model

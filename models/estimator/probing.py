@@ -35,7 +35,7 @@ def told(
 
     if planner.learner and memory.learning:
         short = planner.filter.correction(memory.lessons, state.age_s, state.reference)
-        points = planner.points(state.parts, touch, short, doubt_um2)
+        points = planner.points(state.parts, touch, short, doubt_um2, memory.learning.idle_s)
         sound = not (report.unused or report.doubts or state.age_s < memory.blend_ends_s)
         when_s = time_s if time_s is not None and isfinite(time_s) else None
         learning, results, surprise = planner.learner.probe(memory.learning, points, misses_um, learn and sound, when_s)
@@ -102,7 +102,7 @@ def _corrected(planner: Planner, state: EstimatorState, which: Mask, misses_um: 
     memory, now = state.memory, planner.moment(state)
     assert planner.learner
     assert memory.learning
-    points = planner.points(state.parts, now, None, state.outlook.report.doubt_um2)
+    points = planner.points(state.parts, now, None, state.outlook.report.doubt_um2, memory.learning.idle_s)
     learning = planner.learner.anchored(memory.learning, points, misses_um, np.flatnonzero(which).tolist(), chain)
     features = planner.filter.features(state.values - state.reference, now.output_um)
     lessons = _biased(planner, memory.lessons, which, misses_um, state.age_s, features)

@@ -15,7 +15,7 @@ from .intervals import LOADS, TEMPERATURES
 from .settings import Knowledge
 
 OUTPUT = "model"  # the name of the column that is the model's own output
-_OUTPUT_WIDTH = 0.3  # a model from a short calibration or a sister machine may be this much too strong or weak
+_OUTPUT_WIDTH = 0.5  # a model from a short calibration or a sister machine may be this much too strong or weak
 _SLOPE_WIDTH = 1.0  # a slope's prior in µm/m, over that of a constant in µm
 _BESIDE_SCREW = 0.3  # a screw has gains of its own for most of what the features could explain
 

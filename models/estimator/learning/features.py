@@ -20,17 +20,17 @@ from ...transfer.lags import Lags
 Kind = Literal["temperature", "speed", "power", "feed", "switch", "other"]
 
 # From a tool to a column. The shortest also smooths the sensors' noise.
-LAGS_S = np.array([60.0, 300.0, 900.0, 3600.0])
+LAGS_S = np.array([60.0, 200.0, 600.0, 2000.0, 7200.0])
 # A metre of steel grows by 12 µm/K. That much is shared among all sensors, and among the lags like this.
-_UM_PER_K = np.array([16.0, 10.0, 10.0, 10.0])
+_UM_PER_K = np.array([16.0, 10.0, 10.0, 7.0, 10.0])
 # A load stands for parts that no sensor sees, such as shaft and tool. They are light, so they are quick.
-_LOAD_SHARES = np.array([1.0, 1.0, 1.0, 0.3])
-_UM_AT_FULL_LOAD: dict[Kind, float] = {"speed": 8.0, "power": 8.0, "switch": 8.0, "other": 8.0, "feed": 2.0}
+_LOAD_SHARES = np.array([1.0, 1.0, 1.0, 0.3, 0.2])
+_UM_AT_FULL_LOAD: dict[Kind, float] = {"speed": 13.0, "power": 13.0, "switch": 13.0, "other": 13.0, "feed": 2.0}
 # Coolant carries off the heat of cutting; speed and coolant both change how well the spindle is cooled.
 _UM_OF_PRODUCTS: dict[tuple[Kind, Kind], float] = {
-    ("power", "switch"): 8.0,
-    ("speed", "power"): 4.0,
-    ("speed", "switch"): 4.0,
+    ("power", "switch"): 5.0,
+    ("speed", "power"): 2.5,
+    ("speed", "switch"): 2.5,
 }
 # By unit: the kind, and the full load of a usual machine. A calibration in air shows far less than that.
 _LOADS: dict[str, tuple[Kind, float]] = {
@@ -44,6 +44,7 @@ _LOADS: dict[str, tuple[Kind, float]] = {
     "m/min": ("feed", 10.0),
 }
 _LEAST_SHARE = {"speed": 0.2, "power": 0.5, "feed": 0.5}  # of the usual full load, whatever the range says
+_STANDS_BELOW = 0.005  # of the full speed or feed: the noise of an analog signal
 # With more than these, a probe would take too long. Of further sensors, an even choice is taken.
 MOST_TEMPERATURES, MOST_LOADS, MOST_PRODUCTS = 40, 12, 12
 
@@ -97,6 +98,8 @@ class Features:
         self.temperatures = np.array([column[signal.name] for signal in temperatures], dtype=np.intp)
         # In a step, Python's own numbers are quicker than arrays for so few products. -1 is the column of a 1.
         self._pairs = [(column[of[0].name], column[of[1].name] if of[1:] else -1) for of, _ in loads]
+        moving = [signal for signal in signals if signal.kind in ("speed", "feed")]
+        self._moving = [(column[signal.name], _STANDS_BELOW * signal.full) for signal in moving]
         self._shape = (len(LAGS_S) + 2, len(self.drives))
         self._last_step = (0.0, _step_weights(0.0))
 
@@ -121,6 +124,10 @@ class Features:
         else:
             rows = np.concatenate((state, rises))
         return weights.dot(rows.reshape(self._shape)).ravel()[: len(state)]
+
+    def stands_still(self, values: Array) -> bool:
+        """False if no input tells."""
+        return bool(self._moving) and all(abs(values[column]) < least for column, least in self._moving)
 
     def of_run(self, time_s: Array, values: Array) -> Array:
         """What `start` and a `step` per row give, (rows, features), only faster. The first row is the reference."""

@@ -2,13 +2,14 @@
 
 Only changes count, so the datum drops out. A change is the sum of:
 
-    noise      of the two measurements          drift    such as wear, steady for about a day
-    passing    a miss that lasts about an hour  gain     on the whole model, for some hours
+    noise      of the two measurements          drift    such as wear, in the hours of work
+    passing    a miss for about half an hour    gain     on the whole model, for some hours
     walk       of the bias                      weights  on each feature, for some hours
 
 and now and then a stray measurement (a chip) or a step (a tool change).
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,10 +20,12 @@ from .kalman import HOUR_S, WALK_SETTLES_S
 
 NOISE, PASSING, WALK, DRIFT, GAIN, WEIGHTS, TEMPERATURES, LOADS = range(8)  # the order of `Sizes`
 CAUSES = 6  # the first so many sizes are causes of a change
-PASSING_S = 3600.0  # as slow as the parts that no sensor sees
-DRIFT_S = 86400.0  # a tool lasts a shift or a few
-DAY_S = 6 * 3600.0  # a job, and the weather
-STRAY = 3.5  # standard deviations: of 100 healthy probes, one is this far off in every 20th such set
+PASSING_S = 1800.0  # as slow as the parts that no sensor sees
+DRIFT_S = 7 * 86400.0  # for which tools wear at one rate
+_TOOL_LASTS_S = 86400.0  # so no drift is carried on for much longer without a probe
+DAY_S = 12 * 3600.0  # a job, and the weather
+# Standard deviations from which it is likelier than noise: a step is rare, and one probe in 20 may meet a chip.
+STEP, STRAY = 4.0, 3.1
 _MOST_STRAYS = 0.25  # of the probes; more of them are noise
 
 
@@ -34,12 +37,13 @@ class Intervals(NamedTuple):
     expected_um: Array  # the change that the model, with what it had learned, expected
     start_s: Array
     end_s: Array
+    worked_h: Array
     reference: Array  # which one; nothing but the weights holds from one to the next
     linked: Array  # 1 if it starts with the probe that ended the one before
 
     @classmethod
     def none(cls, columns: int) -> Self:
-        return cls(np.zeros((0, columns)), *[np.zeros(0)] * 6)
+        return cls(np.zeros((0, columns)), *[np.zeros(0)] * 7)
 
     @property
     def size(self) -> int:
@@ -56,8 +60,8 @@ def walk_h(span_s: Array | float) -> Array:
     return -np.expm1(span_s / -WALK_SETTLES_S) * (WALK_SETTLES_S / HOUR_S)
 
 
-def drift_h(span_s: Array | float) -> Array:
-    return -np.expm1(span_s / -DRIFT_S) * (DRIFT_S / HOUR_S)
+def drift_h(worked_s: float) -> float:
+    return -math.expm1(max(worked_s, 0.0) / -_TOOL_LASTS_S) * (_TOOL_LASTS_S / HOUR_S)
 
 
 def covariances(seen: Intervals) -> Array:
@@ -72,7 +76,7 @@ def covariances(seen: Intervals) -> Array:
     found[PASSING] = np.exp((between_s + between_s.T) / -PASSING_S) * np.outer(gone, -gone) * same
     found[PASSING, rows, rows] = 2 * gone
     found[WALK, rows, rows] = walk_h(span_s)
-    apart_s, hours = np.abs(seen.start_s[:, None] - seen.start_s), drift_h(span_s)
+    apart_s, hours = np.abs(seen.start_s[:, None] - seen.start_s), seen.worked_h
     found[DRIFT] = np.exp(apart_s / -DRIFT_S) * np.outer(hours, hours) * same
     that_day = np.exp(apart_s / -DAY_S) * same
     found[GAIN] = that_day * np.outer(seen.expected_um, seen.expected_um)
@@ -97,8 +101,9 @@ def without_strays(seen: bayes.Surprises, linked: Array) -> tuple[bayes.Surprise
         pulls = np.concatenate([pull, (pull[:-1] - pull[1:]) * linked[1:]])
         weights = np.concatenate([own, own[:-1] + own[1:] - 2 * precision.diagonal(1)])
         squared = pulls**2 / np.maximum(weights, 1e-300)
-        worst = int(squared.argmax())
-        if squared[worst] < STRAY**2:
+        beyond = squared - np.repeat([STEP**2, STRAY**2], [count, count - 1])
+        worst = int(beyond.argmax())
+        if beyond[worst] < 0:
             break
         shape = np.zeros(count)
         shape[worst % count] = 1.0

@@ -20,8 +20,8 @@ _KEPT_AT_MOST = 0.99  # of the sum, each time that it grows: this bounds it, how
 _SIZE_DOUBT = np.array([0.7, 1.0, 1.2, 1.2, 1.0, 1.0, 0.5, 0.5])  # of the logarithm of each first guess
 _LARGEST_MOVE, _FURTHEST = 0.4, 4.0  # of a size's logarithm: at one probe, and from the first guess
 _EARNED_AT = 0.5  # squared standard deviations by which the learned part must have been right to get half its say
-_EARNED_KEPT = 0.99  # at each probe
-_BAND_FOLLOWS = 0.06  # the step of the band's logarithm after a probe outside it
+_EARNED_KEPT = 0.98  # at each probe
+_BAND_FOLLOWS = 0.12  # the step of the band's logarithm after a probe outside it
 COVERAGE = 0.9
 
 

@@ -60,19 +60,13 @@ class Learner:
         """By target, with those that the model was written with."""
         return [one.lessons + known.lessons for one, known in zip(learned.lasting, self.known, strict=True)]
 
-    def points(
-        self, parts: tuple[Array, ...], values: Array, age_s: float, output_um: Array, short_um: Array, doubt_um2: Array
-    ) -> list[Point]:
-        numbers = zip(self.columns, output_um.tolist(), short_um.tolist(), doubt_um2.tolist(), strict=True)
-        return [Point(own.row(parts, values, output), age_s, short, doubt) for own, output, short, doubt in numbers]
-
     def start(self, learned: Learned, points: Sequence[Point], reference: float, earlier_s: float) -> LearningState:
         """The model as it is written is taken to be right at these points.
 
         An error along a slide does not depend on where the slide happens to stand at the reference.
         """
         rows = (p.row * (not own.follows_position) for p, own in zip(points, self.columns, strict=True))
-        today = tuple(Today(row, 0.0, points[0].age_s, FRESH, Intervals.none(len(row))) for row in rows)
+        today = tuple(Today(row, 0.0, 0.0, 0.0, FRESH, Intervals.none(len(row))) for row in rows)
         return self.planned(LearningState(learned, today, reference, earlier_s))
 
     def planned(self, state: LearningState) -> LearningState:
@@ -154,7 +148,8 @@ class Learner:
                 scaled[count:] = np.clip(scaled[count:], -_SCREW_BOUND, _SCREW_BOUND)
             raw, line = scaled * own.widths, weights[own.index]
             line[:count] = raw[:count]
-            line[-1] += share * (today.miss_um + ahead.mean[-3:] @ ahead.in_time(age_s - today.age_s))
+            in_time = ahead.in_time(age_s - today.age_s, age_s - state.idle_s - today.worked_s)
+            line[-1] += share * (today.miss_um + ahead.mean[-3:] @ in_time)
             line[-1] -= scaled @ today.row
             if not own.follows_position:
                 line[own.index - 1 - targets] += raw[-1]

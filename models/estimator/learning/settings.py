@@ -21,7 +21,7 @@ class Sizes(Section):
     """Standard deviations of all that a probe sees. They are first guesses, which probes correct."""
 
     noise_um: Size = Field(default=0.8, description="Of one measurement.")
-    passing_um: Size = Field(default=0.8, description="Of what the model misses for about an hour.")
+    passing_um: Size = Field(default=1.3, description="Of what the model misses for about half an hour.")
     walk_um: Size = Field(default=0.5, description="Of a bias that wanders, after an hour.")
     drift_um_per_h: Size = Field(default=0.1, description="Of a steady drift, such as wear.")
     gain: Size = Field(default=0.05, description="Of one day's gain on the whole model.")

@@ -44,6 +44,7 @@ class LearningState(NamedTuple):
     today: tuple[Today, ...]
     reference: float  # counts the references
     earlier_s: float  # the time under all earlier ones
+    idle_s: float = 0.0  # since the reference, in which nothing turned or moved
     parts: tuple[Array, ...] = ()  # the filters at the last review or probe, from which the band was worked out
     forecasts: tuple[Forecast, ...] = ()  # follow from the rest, and are not stored
 
@@ -85,7 +86,7 @@ def today_to_dict(state: LearningState) -> dict[str, Any]:
         {**one._asdict(), "row": _text(one.row), "recent": {k: _text(v) for k, v in one.recent._asdict().items()}}
         for one in state.today
     ]
-    return {"reference": state.reference, "earlier_s": state.earlier_s, "today": today}
+    return {"reference": state.reference, "earlier_s": state.earlier_s, "idle_s": state.idle_s, "today": today}
 
 
 def today_from_dict(saved: Any, like: LearningState) -> LearningState:
@@ -99,9 +100,8 @@ def today_from_dict(saved: Any, like: LearningState) -> LearningState:
             if len({len(field) for field in recent}) > 1 or not np.isfinite(list(numbers.values())).all():
                 raise ValueError
             today.append(Today(row=row, recent=recent, **numbers))
-        return like._replace(
-            today=tuple(today), reference=float(saved["reference"]), earlier_s=float(saved["earlier_s"])
-        )
+        reference, earlier_s, idle_s = (float(saved[key]) for key in ("reference", "earlier_s", "idle_s"))
+        return like._replace(today=tuple(today), reference=reference, earlier_s=earlier_s, idle_s=idle_s)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise ValueError("state.learning is damaged, or belongs to another model") from None
 

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...family import Array
-from .intervals import Intervals
+from .intervals import Intervals, drift_h
 from .lasting import Lasting, Score
 from .probe_correction import AGREE_WITHIN, AGREEING_PROBES, DEVIATIONS_90
 from .today import BROKEN, MOST_TODAY, TAUGHT, Forecast, Today
 
 MOST_MISS_UM = 500.0  # no machine tool grows by so much more than its model says
+_BETWEEN_PROBES = 1.15  # on the band: the rows between probes have quick changes that no probe sees
 _IMPLAUSIBLE = 4.5  # standard deviations
 _LEAST_SURPRISE_UM = 15.0  # a probe nearer than this to the estimate is never rejected
-_CHIP_STAYS_S = 1200.0  # no chip outlasts so much machining, so a second such measurement is believed
-_GOES_ON = (0.5, 3.0)  # times the rejected surprise: what a real change may have come to by then
+# A second implausible surprise that has grown by so many times, this much later, is a trend. Two chips are alike.
+_GROWN, _TREND_S = (1.4, 3.0), 1200.0
 
 
 class Point(NamedTuple):
@@ -23,6 +24,7 @@ class Point(NamedTuple):
 
     row: Array
     age_s: float
+    worked_s: float  # the part of that in which the machine did not stand still
     short_um: float  # what the short-term filter alone adds to the model there
     doubt_um2: float  # the variance that stand-ins add
 
@@ -38,10 +40,11 @@ class Prediction(NamedTuple):
 
 def predicted(lasting: Lasting, today: Today, ahead: Forecast, point: Point) -> Prediction:
     changes, span_s, influence = point.row - today.row, point.age_s - today.age_s, lasting.influence
-    learned_um = today.miss_um + float(ahead.mean @ np.concatenate((changes, ahead.in_time(span_s))))
-    variance_um2 = ahead.variance_um2(changes, span_s) + point.doubt_um2
+    worked_s = point.worked_s - today.worked_s
+    learned_um = today.miss_um + float(ahead.mean @ np.concatenate((changes, ahead.in_time(span_s, worked_s))))
+    variance_um2 = ahead.variance_um2(changes, span_s, worked_s) + point.doubt_um2
     unused_um = (1 - influence) * (learned_um - point.short_um)
-    band_um = DEVIATIONS_90 * sqrt(exp(2 * lasting.standing.band[0]) * variance_um2 + unused_um**2)
+    band_um = _BETWEEN_PROBES * DEVIATIONS_90 * sqrt(exp(2 * lasting.standing.band[0]) * variance_um2 + unused_um**2)
     return Prediction(learned_um - unused_um, learned_um, sqrt(variance_um2), band_um)
 
 
@@ -63,23 +66,24 @@ def judged(
     reason = f"it is more than {allowed_um:.0f} µm from the estimate"
     if agreeing >= AGREEING_PROBES:
         return today, True, f"{reason}, but {AGREEING_PROBES} measurements in a row agree"
-    later = today.rejected > 0 and age_s - today.rejected_s >= _CHIP_STAYS_S
-    if later and _GOES_ON[0] <= surprise_um / today.rejected_um <= _GOES_ON[1]:
-        return today, True, f"{reason}, but the last measurement showed the same"
+    later = today.rejected > 0 and age_s - today.rejected_s >= _TREND_S
+    if later and _GROWN[0] <= surprise_um / today.rejected_um <= _GROWN[1]:
+        return today, True, f"{reason}, but it goes on as the last measurement began"
     today = today._replace(rejected=today.rejected + 1, agreeing=agreeing, rejected_um=surprise_um, rejected_s=age_s)
     return today, False, reason
 
 
 def scored(expected: Prediction, point: Point, miss_um: float) -> Score:
     said_um, missed_um = expected.learned_um - point.short_um, miss_um - expected.learned_um
-    inside = abs(miss_um - expected.um) <= expected.band_um
+    inside = abs(miss_um - expected.um) <= expected.band_um / _BETWEEN_PROBES
     return Score(said_um / expected.deviation_um, missed_um / expected.deviation_um, inside, miss_um)
 
 
 def interval_to(today: Today, point: Point, miss_um: float, weights: Array, reference: float) -> Intervals:
     """`weights` give the whole model's output."""
     changes = point.row - today.row
-    numbers = miss_um - today.miss_um, weights @ changes, today.age_s, point.age_s, reference, today.chain == TAUGHT
+    times = today.age_s, point.age_s, drift_h(point.worked_s - today.worked_s)
+    numbers = miss_um - today.miss_um, weights @ changes, *times, reference, today.chain == TAUGHT
     return Intervals(changes[None], *np.array(numbers, dtype=float)[:, None])
 
 
@@ -88,4 +92,5 @@ def moved_on(today: Today, point: Point, miss_um: float, interval: Intervals | N
     recent = today.recent.part(slice(0))
     if interval:
         recent = today.recent.part(slice(1 - MOST_TODAY, None)).then(interval._replace(linked=np.ones(1)))
-    return Today(point.row, miss_um, point.age_s, chain, recent, peak_um=max(today.peak_um, abs(miss_um)))
+    peak_um = max(today.peak_um, abs(miss_um))
+    return Today(point.row, miss_um, point.age_s, point.worked_s, chain, recent, peak_um=peak_um)

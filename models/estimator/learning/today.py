@@ -14,7 +14,7 @@ from .lasting import Lasting
 MOST_TODAY = 16  # intervals; older ones add next to nothing
 BROKEN, FRESH, TAUGHT = 0, 1, 2  # the last point: is not to be learned from; may start a lesson; ended the last one
 _SURPRISE_PROBES = 3.0  # the band follows the recent surprises once there are more than about so many
-_LEAST_SCALE = 0.5
+_LEAST_SCALE = 0.5  # a few quiet probes narrow the band no further
 
 
 class Today(NamedTuple):
@@ -24,6 +24,7 @@ class Today(NamedTuple):
     row: Array
     miss_um: float  # of the model as it is written
     age_s: float
+    worked_s: float
     chain: int
     recent: Intervals  # that lead up to it
     rejected: int = 0  # probes in a row
@@ -42,12 +43,12 @@ class Forecast(NamedTuple):
     sizes: list[float]
     scale: float  # on the variance
 
-    def in_time(self, span_s: float) -> list[float]:
-        return [-1.0, exp(-span_s / iv.PASSING_S) - 1, float(iv.drift_h(span_s))]
+    def in_time(self, span_s: float, worked_s: float) -> list[float]:
+        return [-1.0, exp(-span_s / iv.PASSING_S) - 1, iv.drift_h(worked_s)]
 
-    def variance_um2(self, changes: Array, span_s: float) -> float:
+    def variance_um2(self, changes: Array, span_s: float, worked_s: float) -> float:
         """Of a measurement about the forecast."""
-        regressors, sizes = np.concatenate((changes, self.in_time(span_s))), self.sizes
+        regressors, sizes = np.concatenate((changes, self.in_time(span_s, worked_s))), self.sizes
         new_um2 = sizes[iv.NOISE] ** 2 + sizes[iv.WALK] ** 2 * float(iv.walk_h(span_s))
         new_um2 += sizes[iv.PASSING] ** 2 * (1 - exp(-2 * span_s / iv.PASSING_S))
         return self.scale * (max(float(regressors @ self.covariance @ regressors), 0.0) + new_um2)
@@ -75,8 +76,7 @@ def forecast(lasting: Lasting, today: Today, written: Array) -> Forecast:
         across[-1, count] = squares[iv.NOISE]
         passing = np.exp(since_end_s / -iv.PASSING_S) - np.exp(since_start_s / -iv.PASSING_S)
         across[:, count + 1] = squares[iv.PASSING] * passing
-        hours = iv.drift_h(recent.end_s - recent.start_s)
-        across[:, count + 2] = squares[iv.DRIFT] * hours * np.exp(since_start_s / -iv.DRIFT_S)
+        across[:, count + 2] = squares[iv.DRIFT] * recent.worked_h * np.exp(since_start_s / -iv.DRIFT_S)
 
         gains = across.T @ precision
         mean, prior, through = mean + gains @ left_um, prior - gains @ across, through - gains @ recent.changes
