@@ -14,6 +14,7 @@ _STRIKE_WINDOW_S = 60.0
 _STRIKE_WINDOW_CYCLES = 20
 _STRIKE_WINDOW_SETTLES = 5
 _JITTER = 0.1  # of a cycle: how much early a cycle may come on a busy PC
+_LONGEST_LOOK = 1.5  # cycles: a late cycle is still one reading, and one reading proves no read-back coarse
 _COARSE_STEPS_UM = (1.0, 1.27)  # a coarse read-back is in whole µm, or in halves of 0.0001 inch
 _ON_STEP_UM = 0.045  # less than half of the usual count
 _TURNED_COARSE_S = 30.0  # a read-back that has shown finer steps must stand this long to pass for coarse
@@ -86,7 +87,8 @@ def follow_controller(
         elif not within_limit:
             now = now._replace(written_um=nan, lock="axis_beyond_limit")
         else:
-            now = now._replace(lagging_s=state.lagging_s + dt_s + _TICK_S if confirmed else 0.0)
+            looked_s = min(dt_s, _LONGEST_LOOK * cycle_s) if patient else dt_s
+            now = now._replace(lagging_s=state.lagging_s + looked_s + _TICK_S if confirmed else 0.0)
             if not (patient and (waiting := _waited_for(rule, now, cycle_s, trusted))):
                 # A change that was found after an outage is the controller's restart.
                 watched = not patient or state.unread_s <= rule.settle_s + dt_s

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pydantic import BaseModel
+from thermcomp.models.estimator.learning.settings import Learning
 from thermcomp.models.estimator.settings import Safeguards
 from thermcomp.models.family import FAMILIES, term_class
 from thermcomp.models.model_file import AlongEntry, Document, InputEntry, PartEntry
@@ -34,6 +35,7 @@ def model_schema() -> Schema:
         for family in FAMILIES
     ]
     definitions["volumetric"]["properties"]["parts"]["items"] = top["parts"]["items"]
+    top["learning"]["anyOf"][0] = _defined(Learning, "learning", definitions)
     top["estimator"] |= _defined(Safeguards, "estimator", definitions)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "Model", "$defs": definitions}
 
@@ -59,7 +61,8 @@ def _section(definitions: dict[str, Schema], name: str, path: str = "") -> Itera
 def model_page() -> str:
     schema = model_schema()
     titles = {"input": "An input", "part": "A part", "along": "`along`"}
-    titles |= {family: f"Parameters of `{family}`" for family in FAMILIES} | {"estimator": "`estimator`"}
+    titles |= {family: f"Parameters of `{family}`" for family in FAMILIES}
+    titles |= {"estimator": "`estimator`", "learning": "`learning`"}
     return page(
         "Model file",
         "JSON. `thermcomp fit` and `thermcomp new-model` write one, and you may write or edit one by hand. "
