@@ -1,12 +1,14 @@
 """What a probe, a new datum and a new model do to the short-term filter and to learning."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from math import isfinite
 
 import numpy as np
 
 from ..family import Array, Mask
 from .learning.probe_correction import ProbeCorrection, ProbeResult, choose
+from .learning.state import LearningState
 from .learning.today import BROKEN
 from .planning import Planner, finite
 from .state import EstimatorState, Moment, blend_left, tracked
@@ -14,6 +16,8 @@ from .state import EstimatorState, Moment, blend_left, tracked
 _PROBE_STAYS_FRESH_S = 7200.0  # what a probe showed fades about as fast as a machine warms
 _STALE = 0.1  # with less than this share left, a probe is not handed on to a new model
 _BAND_DEVIATIONS = 1.645
+_WRITTEN_OFF_AFTER_S = 8 * 3600.0  # a shift
+_MOST_WRITTEN_OFF = 1 / 8  # of the sensors: the others then say nearly all that it would
 
 
 def told(
@@ -36,9 +40,12 @@ def told(
     if planner.learner and memory.learning:
         short = planner.filter.correction(memory.lessons, state.age_s, state.reference)
         points = planner.points(state.parts, touch, short, doubt_um2, memory.learning.idle_s)
-        sound = not (report.unused or report.doubts or state.age_s < memory.blend_ends_s)
+        sound = _is_sound(planner, state, memory.learning) and state.age_s >= memory.blend_ends_s
         when_s = time_s if time_s is not None and isfinite(time_s) else None
         learning, results, surprise = planner.learner.probe(memory.learning, points, misses_um, learn and sound, when_s)
+        if results and (left_out := tuple(report.unused)) != learning.learned.left_out:
+            since_s = float(learning.earlier_s + state.age_s)
+            learning = learning._replace(learned=replace(learning.learned, left_out=left_out, left_out_since_s=since_s))
         believed_um = np.where(_among(targets, [r.target for r in results if r.accepted]), misses_um, np.nan)
         lessons = planner.filter.probe(memory.lessons, state.age_s, features, believed_um, doubt_um2 + np.inf)[0]
         stepped = _among(targets, [r.target for r in results if r.accepted and r.reason])
@@ -65,8 +72,8 @@ def anchored(planner: Planner, state: EstimatorState, targets: Collection[str], 
     if not (planner.learner and state.memory.learning):
         return state
     misses_um = planner.estimate(state).error_um - planner.errors(state).error_um
-    which, report = _among(planner.model.targets, targets), state.outlook.report
-    sound = not (report.unused or report.doubts) and np.isfinite(misses_um).all()
+    which = _among(planner.model.targets, targets)
+    sound = _is_sound(planner, state, state.memory.learning) and np.isfinite(misses_um).all()
     return _corrected(planner, state, which, finite(misses_um), chain if sound else BROKEN)
 
 
@@ -96,6 +103,19 @@ def inherited(planner: Planner, state: EstimatorState, old: Planner, before: Est
     features = planner.filter.features(state.values - state.reference, last.output_um)
     lessons = planner.filter.inherit(np.isfinite(bias_um), finite(bias_um), probe_age_s, features)
     return planner.planned(state, state.memory._replace(lessons=lessons))
+
+
+def _is_sound(planner: Planner, state: EstimatorState, learning: LearningState) -> bool:
+    """Whether no input is in doubt. One of many sensors that has long been left out is not: it is known to be bad."""
+    report, learned, monitor = state.outlook.report, learning.learned, planner.monitor
+    unused = tuple(report.unused)
+    written_off = (
+        unused == learned.left_out
+        and learning.earlier_s + state.age_s - learned.left_out_since_s >= _WRITTEN_OFF_AFTER_S
+        and len(unused) <= _MOST_WRITTEN_OFF * len(monitor.sensors)
+        and all(monitor.names.index(name) in monitor.sensors for name in unused)
+    )
+    return not report.doubts and (written_off or not unused)
 
 
 def _corrected(planner: Planner, state: EstimatorState, which: Mask, misses_um: Array, chain: int) -> EstimatorState:

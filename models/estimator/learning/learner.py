@@ -114,7 +114,7 @@ class Learner:
             logs[index] = logs[index].noted(when_s, ours, band, plain, outcome, number)
             results.append(ProbeResult(self.model.targets[index], surprise_um, accepted, reason))
         if results:
-            learned = Learned(tuple(lasting), tuple(logs), number)
+            learned = replace(state.learned, lasting=tuple(lasting), logs=tuple(logs), probes=number)
             state = self.planned(state._replace(learned=learned, today=tuple(days)))
         return Told(state, results, largest)
 
@@ -129,7 +129,7 @@ class Learner:
             return learned
         first = int(numbers[-min(count, len(numbers))])
         lasting = tuple(one.undone(first) for one in learned.lasting)
-        return Learned(lasting, tuple(log.undone(first) for log in learned.logs), learned.probes)
+        return replace(learned, lasting=lasting, logs=tuple(log.undone(first) for log in learned.logs))
 
     def addition(self, state: LearningState, age_s: float, short: Correction | None) -> Addition:
         """`short` is the short-term filter's correction. Terms in time stand still until the next review."""

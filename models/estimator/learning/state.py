@@ -26,10 +26,12 @@ class Learned:
     lasting: tuple[Lasting, ...]
     logs: tuple[Log, ...]
     probes: int = 0  # told so far
+    left_out: tuple[str, ...] = ()  # the sensors that were not used at the last probe
+    left_out_since_s: float = 0.0  # the running time at the first probe that found it so
 
     @cached_property
     def digest(self) -> str:
-        total = hashlib.sha256(str(self.probes).encode())
+        total = hashlib.sha256(str((self.probes, self.left_out, self.left_out_since_s)).encode())
         for arrays in self.arrays():
             for array in arrays.values():
                 total.update(np.ascontiguousarray(array, dtype="<f8").tobytes())
@@ -51,7 +53,8 @@ class LearningState(NamedTuple):
 
 def learned_to_dict(learned: Learned) -> dict[str, Any]:
     targets = [{key: _text(array) for key, array in arrays.items()} for arrays in learned.arrays()]
-    return {"version": LEARNED_VERSION, "probes": learned.probes, "targets": targets}
+    left_out = {"left_out": list(learned.left_out), "left_out_since_s": learned.left_out_since_s}
+    return {"version": LEARNED_VERSION, "probes": learned.probes, **left_out, "targets": targets}
 
 
 def learned_from_dict(saved: Any, like: Learned, digest: Any) -> Learned:
@@ -73,7 +76,8 @@ def learned_from_dict(saved: Any, like: Learned, digest: Any) -> Learned:
                 )
             )
             logs.append(Log(*(found[key] for key in Log._fields)))
-        learned = Learned(tuple(lasting), tuple(logs), int(saved["probes"]))
+        left_out = tuple(map(str, saved["left_out"])), float(saved["left_out_since_s"])
+        learned = Learned(tuple(lasting), tuple(logs), int(saved["probes"]), *left_out)
     except (KeyError, IndexError, TypeError, ValueError):
         raise ValueError("what was learned is damaged, or belongs to another model") from None
     if learned.digest != digest:

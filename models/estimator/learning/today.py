@@ -1,6 +1,6 @@
 """What is special about this day, for one target: the last probe, and what the few before it say of the next."""
 
-from math import exp
+from math import exp, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,17 @@ class Forecast(NamedTuple):
 
 def forecast(lasting: Lasting, today: Today, written: Array) -> Forecast:
     """`written` are the weights that give the output of the model as it is written."""
-    (weights, doubt), sizes, recent = lasting.belief, lasting.standing.sizes, today.recent
+    sizes = lasting.standing.sizes.copy()
+    usual = _forecast(lasting, today, written, sizes)
+    if usual.scale <= 1:
+        return usual
+    # A day of surprises is one on which the machine differs, not one on which the probe is noisy.
+    sizes[[iv.DRIFT, iv.GAIN, iv.WEIGHTS]] *= sqrt(usual.scale)
+    return _forecast(lasting, today, written, sizes)
+
+
+def _forecast(lasting: Lasting, today: Today, written: Array, sizes: Array) -> Forecast:
+    (weights, doubt), recent = lasting.belief, today.recent
     count, squares, whole = len(weights), sizes**2, written + weights
     prior = np.diag([*[squares[iv.WEIGHTS]] * count, *squares[[iv.NOISE, iv.PASSING, iv.DRIFT]]])
     prior[:count, :count] += squares[iv.GAIN] * np.outer(whole, whole)

@@ -7,7 +7,7 @@ import pytest
 from thermcomp.calibration import evaluate, predict
 from thermcomp.models import Estimator, Input, model_from_json, model_to_json, new_model
 
-from tests.models.estimator.rig import HOUR, PERIOD_S, row_at, rows_of, shift, typed
+from tests.models.estimator.rig import FEW, HOUR, PERIOD_S, SENSORS, dead, few, row_at, rows_of, shift, spoilt, typed
 
 INPUTS = (
     *(Input(name, "temperature", "degC") for name in ("air", "bearing", "head", "nut")),
@@ -83,3 +83,55 @@ def test_a_stored_state_carries_on_to_the_last_bit(apart):
     assert (one.error_um, one.band_um) == (other.error_um, other.band_um)
     one, other = (estimator.state_to_dict(worked(estimator, day(9), each)) for each in (state, read))
     assert one == other
+
+
+def lessons(estimator, state):
+    return estimator.progress(state)["dz_um"].lessons
+
+
+def test_the_first_probe_is_a_plain_bias_since_nothing_has_earned_a_say():
+    estimator, run = Estimator(BLANK), day(0)
+    state = worked(estimator, run.rows(slice(row_at(HOUR) // EVERY + 1)))
+    told_um = run.column("dz_um").values[row_at(HOUR) // EVERY]
+    assert estimator.progress(state)["dz_um"].influence == 0
+    assert estimator.step(state, state.values + 1, 600.0)[1].error_um[0] == pytest.approx(told_um, abs=1)
+
+
+DISTURBED = {
+    "a tool change": lambda hour, um: um + 30 * (hour > 3),
+    "a chip": lambda hour, um: um + 25 * (hour == 4),
+    "wear": lambda hour, um: um + hour % 5,
+}
+
+
+@pytest.mark.parametrize("what", DISTURBED)
+def test_what_is_not_thermal_does_not_spoil_later_days(what):
+    estimator, state = taught()
+    clean, disturbed = worked(estimator, day(9), state), worked(estimator, day(9), state, DISTURBED[what])
+    assert unprobed_um(estimator.learned_model(disturbed)) < 1.25 * unprobed_um(estimator.learned_model(clean))
+
+
+def test_bad_lessons_can_be_undone():
+    estimator, state = taught()
+    misled = worked(estimator, day(9), state, lambda hour, um: 1.3 * um)
+    assert after_an_hour(estimator, misled) != pytest.approx(after_an_hour(estimator, state), abs=0.05)
+    undone = estimator.undo(misled, lessons(estimator, misled) - lessons(estimator, state))
+    assert after_an_hour(estimator, undone) == pytest.approx(after_an_hour(estimator, state), abs=1e-6)
+
+
+def test_no_input_makes_the_learned_part_exceed_twice_what_probes_have_shown():
+    estimator, state = taught()
+    largest_um = max(np.abs(day(seed).column("dz_um").values).max() for seed in range(5))
+    for _ in range(150):
+        state, estimate = estimator.step(state, state.values + [0, 1, 1, 0, 0], 600.0)
+        assert not abs(estimate.error_um[0]) > max(2 * largest_um, 100) + 1e-6
+    assert abs(estimate.error_um[0]) > largest_um
+
+
+@pytest.mark.parametrize(("sensors", "learns_again"), [(tuple(SENSORS), True), (FEW, False)])
+def test_one_dead_sensor_of_many_stops_learning_for_a_shift_and_one_of_few_for_good(sensors, learns_again):
+    estimator = Estimator(few(*sensors))
+    first = worked(estimator, spoilt(day(20), "column", dead, start_s=0))
+    second = worked(estimator, spoilt(day(21), "column", dead, start_s=0), first)
+    assert lessons(estimator, first) == 0
+    assert (lessons(estimator, second) > 4) == learns_again
