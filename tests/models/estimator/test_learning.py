@@ -123,7 +123,7 @@ def test_no_input_makes_the_learned_part_exceed_twice_what_probes_have_shown():
     estimator, state = taught()
     largest_um = max(np.abs(day(seed).column("dz_um").values).max() for seed in range(5))
     for _ in range(150):
-        state, estimate = estimator.step(state, state.values + [0, 1, 1, 0, 0], 600.0)
+        state, estimate = estimator.step(state, state.values + np.array([0, 1, 1, 0, 0]), 600.0)
         assert not abs(estimate.error_um[0]) > max(2 * largest_um, 100) + 1e-6
     assert abs(estimate.error_um[0]) > largest_um
 
