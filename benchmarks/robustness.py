@@ -8,7 +8,7 @@ import os
 import re
 from pathlib import Path
 
-SECTIONS = ("faults", "real-failure", "false-alarms", "band")
+SECTIONS = ("faults", "drift", "real-failure", "false-alarms", "band")
 
 
 def main() -> None:
@@ -24,6 +24,7 @@ def main() -> None:
 
     sections = {
         "faults": trials.faults,
+        "drift": trials.drift,
         "real-failure": trials.real_failure,
         "false-alarms": trials.false_alarms,
         "band": trials.band_and_probes,

@@ -52,8 +52,8 @@ def spindle(data: Path) -> list[Trial]:
 
 
 @cache
-def mill(data: Path) -> list[Trial]:
-    model = fit(read(data, "mill/air/*", "mill/cutting/*"), MILL.targets).model
+def mill(data: Path, max_sensors: int | None = None) -> list[Trial]:
+    model = fit(read(data, "mill/air/*", "mill/cutting/*"), MILL.targets, max_sensors=max_sensors).model
     return [Trial(model, run, MILL) for run in read(data, "mill/check/[acw]*")]
 
 
@@ -62,6 +62,7 @@ def _machines(data: Path) -> Iterator[tuple[str, list[Trial]]]:
     yield "lathe, 4 sensors", lathe(data, 4)
     yield "spindle", spindle(data)
     yield "mill (simulated)", mill(data)
+    yield "mill, 4 sensors", mill(data, 4)
 
 
 def _healthy(trials: list[Trial]) -> list[Trial]:
@@ -135,6 +136,29 @@ def faults(data: Path) -> str:
     return markdown(header, rows)
 
 
+def drift(data: Path) -> str:
+    """What a drift costs until the sensor is named or the inputs are in doubt, for each of four sensors."""
+    rows = []
+    for name, trials in (("lathe", _healthy(lathe(data, 4))), ("mill (simulated)", mill(data, 4))):
+        found: dict[str, list[tuple[float, Array, Array]]] = {}
+        for trial in trials:
+            healthy_um = trial.rmse_um(predict(trial.model, trial.run).error_um)
+            for sensor in [item.name for item in trial.model.inputs if item.kind == "temperature"]:
+                run, start_s = _with_fault(trial, sensor, "drifts 2 K/h")
+                prediction, time_s = predict(trial.model, run), run.time_s - run.time_s[0]
+                told_s = [*time_s[list(prediction.doubts)], *(outage.start_s for outage in prediction.outages)]
+                first_s = min((at_s for at_s in told_s if at_s >= start_s), default=np.inf)
+                until = trial._replace(rows=slice(*np.searchsorted(time_s, [start_s, first_s + 1])))
+                found.setdefault(sensor, []).append((first_s - start_s, until.rmse_um(prediction.error_um), healthy_um))
+        for sensor, cases in found.items():
+            delays_s, until_um, healthy_um = map(np.array, zip(*cases, strict=True))
+            told = delays_s[np.isfinite(delays_s)]
+            minutes = f"{np.median(told) / 60:.0f}" if len(told) else "–"
+            cost = _pair(np.nanmean(until_um, axis=0) / healthy_um.mean(axis=0), 1)
+            rows.append([name, sensor, f"{len(told)} of {len(cases)}", minutes, cost])
+    return markdown(["Machine", "Sensor", "Noticed", "After, min", "RMSE until then, times the healthy one"], rows)
+
+
 def real_failure(data: Path) -> str:
     runs = read(data, "lathe/*.csv")
     model = fit([run for run in runs if _date(run) < _PT10_FAILS], LATHE.targets).model
@@ -175,6 +199,7 @@ def false_alarms(data: Path) -> str:
             bare = predict(replace(trial.model, estimator={}), trial.run)
             errors_um.append([trial.rmse_um(prediction.error_um), trial.rmse_um(bare.error_um)])
             alarms += sum(not _is_real(trial.run, outage) for outage in prediction.outages)
+            alarms += sum(row - 1 not in prediction.doubts for row in prediction.doubts)
             hours += np.ptp(time_s[trial.rows]) / 3600
         rows.append([name, f"{hours:.0f}", str(alarms), *map(_pair, np.mean(errors_um, axis=0))])
     return markdown(["Machine", "Hours", "False alarms", "RMSE µm", "Without checks"], rows)

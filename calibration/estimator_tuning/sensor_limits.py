@@ -15,6 +15,7 @@ from ...models.estimator.sensors.settings import (
     LEAST_LEVEL_K,
     LEAST_LOAD_K,
     LEAST_STUCK_K,
+    LEAST_TREND_K,
     LOAD_NOISE,
     MEMORY_S,
     SENSOR_NOISE_K,
@@ -22,6 +23,7 @@ from ...models.estimator.sensors.settings import (
     Sensors,
 )
 from ...models.transfer.filtering import lag
+from .sensor_trends import fit_trends
 
 MARGIN = 2.0  # a limit over the largest residual of a left-out run
 PATTERNS = 4
@@ -71,13 +73,15 @@ def fit_sensors(inputs: Sequence[Input], series: Sequence[Series]) -> Sensors | 
     steps_k = _highest([_largest_steps_k(run.time_s, run.values[:, sensors]) for run in series])
     jump_k = np.maximum(1.0 + 1.5 * steps_k, LEAST_JUMP_K)
     load_k = np.maximum(margin * _unfelt_heat_k(pieces, covariance, count), LEAST_LOAD_K)
+    limits_k = {"level_k": level_k, "jump_k": jump_k, "stuck_k": stuck_k, "load_k": load_k}
+    if trends := fit_trends(series, sensors, loads):
+        limits_k["trend_k"] = np.maximum(margin * _highest(trends[1]), LEAST_TREND_K)
     return Sensors(
         limits=[
-            SensorLimits(name=inputs[column].name, level_k=level, jump_k=jump, stuck_k=stuck, load_k=load)
-            for column, (level, jump, stuck, load) in zip(
-                sensors, np.column_stack([level_k, jump_k, stuck_k, load_k]).round(2).tolist(), strict=True
-            )
+            SensorLimits(name=inputs[column].name, **{key: round(float(k[n]), 2) for key, k in limits_k.items()})
+            for n, column in enumerate(sensors)
         ],
+        trends=[_rounded(row, 5) for row in trends[0]] if trends else [],
         loads=[inputs[index].name for index in loads],
         mean=_rounded(mean),
         covariance=[_rounded(row[: number + 1]) for number, row in enumerate(covariance)],

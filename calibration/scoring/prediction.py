@@ -44,6 +44,7 @@ class Prediction:
     out_of_range_rows: dict[str, int]  # by input
     probes: tuple[ProbeResult, ...]
     _end: tuple[Estimator, EstimatorState] | None = field(default=None, repr=False)
+    doubts: dict[int, str] = field(default_factory=dict)  # by row: why the daemon would clear `ready` for its inputs
 
     def learned_model(self) -> Model:
         """The model with all that the probes have taught it by the end of the run. It learns on."""
@@ -70,6 +71,10 @@ class Prediction:
             lines.append(f"inputs were left out {len(self.outages) - _MOST_OUTAGES} more times")
         if self.held_rows:
             lines.append(f"too much is missing in {self.held_rows} rows; they repeat the last prediction")
+        if self.doubts:
+            row, why = next(iter(self.doubts.items()))
+            first_min = (self.time_s[row] - self.time_s[0]) / 60
+            lines.append(f"in {len(self.doubts)} rows the inputs are in doubt, first at {first_min:.1f} min. {why}")
         if self.out_of_range_rows:
             inputs = ", ".join(f"{name} ({rows} rows)" for name, rows in self.out_of_range_rows.items())
             lines.append(f"beyond what the model was fitted on: {inputs}")
@@ -113,6 +118,7 @@ def predict(
     since: dict[str, tuple[str, float]] = {}
     beyond: Counter[str] = Counter()
     probes: list[ProbeResult] = []
+    doubts: dict[int, str] = {}
 
     state = estimator.start(values[first], carried)
     unused, longest_s = {}, longest_step_s(usual_step_s(run.time_s))
@@ -126,6 +132,8 @@ def predict(
             for name in [name for name in since if name not in unused]:
                 outages.append(Outage(name, *since.pop(name), time_s[row]))
             since = {name: (why, since[name][1] if name in since else time_s[row]) for name, why in unused.items()}
+        for subject, why in estimator.doubts(state).items():
+            doubts[row] = f"{subject}: {why}"
         if estimate.out_of_range:
             beyond.update(estimate.out_of_range)
         if probes_um is not None and row in told:
@@ -148,6 +156,7 @@ def predict(
         out_of_range_rows=dict(beyond),
         probes=tuple(probes),
         _end=(estimator, state),
+        doubts=doubts,
     )
 
 

@@ -59,6 +59,7 @@ def starting_sensors(inputs: Sequence[Input], old: Sensors | None = None) -> Sen
         covariance=_triangle(covariance),
         usual_distance=max(old.usual_distance if old else 0.0, 2.0 * len(names)),
         patterns=patterns,
+        trends=_trends(old, names, [item.name for item in loads]) if old else [],
         unknown=unknown,
         seen_s=old.seen_s if old else 0.0,
     )
@@ -116,6 +117,11 @@ def taught_inputs(inputs: Sequence[Input], samples: Samples) -> tuple[Input, ...
         level, rise = (span and (min(span[0], low), max(span[1], high)) for span, low, high in spans)
         taught.append(item if item.kind == "position" else replace(item, range=level, rise_range=rise))
     return tuple(taught)
+
+
+def _trends(old: Sensors, sensors: list[str], loads: list[str]) -> list[list[float]]:
+    """None with another sensor or load: its heat would look like a drift."""
+    return old.trends if (sensors, loads) == ([item.name for item in old.limits], old.loads) else []
 
 
 def _features(sensors: Sequence[str], loads: Sequence[str]) -> list[tuple[str, int]]:

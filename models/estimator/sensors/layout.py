@@ -11,6 +11,7 @@ from ...model import Errors, Model
 from ..ranges import level_ranges, rise_ranges
 from .agreement import OPINIONS, heat_weights
 from .checks import SensorChecks, Watch
+from .plausibility.trend import Trend, TrendCheck
 from .settings import LEAST_LOAD_K, MEMORY_S, Sensors
 
 _MOST_OVERLOAD = 4.0  # limits widen at most this much when a load is beyond the calibration
@@ -68,6 +69,11 @@ class InputLayout:
         self.no_doubt = np.zeros(len(model.targets))
         self._sensitivity = np.array([row if len(row) else [0.0] * len(self.sensors) for row in sensitivity_um_per_k])
         self._hold_above_um2 = np.square(hold_above_um)
+        self.trends = None
+        if sensors and sensors.trends and edition > 1:
+            limits_k = np.array([item.trend_k or item.level_k for item in sensors.limits])
+            self.trends = TrendCheck(np.array(sensors.trends), limits_k, self._sensitivity)
+        self._trend_columns, self._fitted_loads = np.append(self.sensors, self.loads), self._largest_loads
 
     def taught(self, sensors: Sensors | None, inputs: Sequence[Input]) -> "InputLayout":
         """The same inputs, with other limits and ranges."""
@@ -93,6 +99,15 @@ class InputLayout:
         """No further than they were fitted: in air, power follows speed, and a cut would imply any temperature."""
         loads = recent[:, self.loads].T.ravel()
         return np.minimum(np.maximum(loads, self._load_levels[0]), self._load_levels[1]) if self._edition > 1 else loads
+
+    def followed(self, trend: Trend, watch: Watch, recent: Array, lost: Mask, elapsed_s: float) -> Trend:
+        """The trends after a review. A sensor that is left out takes the doubt with it."""
+        assert self.trends
+        if watch.fault.any():
+            trend = trend.confirmed(needless=False)
+        known = (np.abs(recent[:, self.loads]) <= self._fitted_loads).all()
+        comparable = bool(known and not watch.fault.any() and not lost[self._trend_columns].any())
+        return self.trends.review(trend, recent[:, self._trend_columns].T.ravel(), elapsed_s, comparable=comparable)
 
     def heat_k(self, recent: Array) -> Array:
         """(opinions, temperatures): how much the recent loads have warmed each; see `heat_weights`."""

@@ -22,6 +22,7 @@ from .settings import MEMORY_S, SHORT_GAP_S, Sensors
 from .state import Change, Record, Tracked
 
 _SINCE_2 = Record._fields[4:]  # what the state of edition 1 lacks
+_AS_EXPECTED = 2.0  # standard deviations of a probe
 _AN_INSTANT_S = 1e-9  # marks an input as stale before any time has passed
 
 
@@ -91,6 +92,9 @@ class Monitor:
                 recent = history.remember(before, seen, elapsed_s)
         parts, errors = layout.filters.step(parts, seen, state.reference, dt_s)
         record = Record(age_s, lost, recent, watch, *record[4:])
+        if layout.trends and watch and (screening := record.screening):
+            trend = layout.followed(screening.trend, watch, recent, lost, elapsed_s)
+            record = record._replace(screening=screening._replace(trend=trend))
         if record.experience and not dark:
             record = self._learning.reviewed(record, state.record.watch, seen, state.reference)
         return Tracked(state.reference, seen, parts, age_s, record), errors, change
@@ -113,7 +117,9 @@ class Monitor:
             lost = np.isnan(believed) | (np.abs(values) > self._screen.loads.ceiling(screening.loads))
             if screening.stale_s.any() or (lost & layout.is_load).any() or waking.stale_inputs(layout, lost).any():
                 return self.review(self.review(state, nothing, gap_s)[0], values, 0.0)[0]
-            state, values = after, believed
+            assert after.record.screening
+            screening = after.record.screening._replace(trend=screening.trend._replace(settled_s=0.0))
+            state, values = after._replace(record=after.record._replace(screening=screening)), believed
         record, lost = state.record, np.isnan(values)
         age_s, seen = state.age_s + gap_s, np.where(lost, state.values, values)
         watch = self._watch(record, values, history.remember(record.recent, seen, gap_s), age_s)
@@ -152,15 +158,16 @@ class Monitor:
         """Takes this sensor's reading as right from now on, such that the estimate carries on."""
         return replacing.replace_sensor(self._layout_of(state.record), state, self.names.index(name), _readings(values))
 
-    def rezero(self, state: Tracked) -> Record:
+    def rezero(self, state: Tracked, *, as_expected: bool = False) -> Record:
         """A new datum has been set, which takes in whatever the readings have shifted by."""
         if not (screening := state.record.screening):
             return state.record
-        return state.record._replace(screening=screening._replace(shifts=screening.shifts.confirmed()))
+        shifts, trend = screening.shifts.confirmed(), screening.trend.confirmed(needless=as_expected)
+        return state.record._replace(screening=screening._replace(shifts=shifts, trend=trend))
 
     def probed(self, state: Tracked, surprise: float, teach: bool) -> Record:
         """A probe has missed the estimate by `surprise` standard deviations."""
-        record = self.rezero(state)
+        record = self.rezero(state, as_expected=surprise < _AS_EXPECTED)
         if record.experience is None:
             return record
         return self._learning.with_experience(record, record.experience.probed(state.age_s, teach=teach))

@@ -113,6 +113,8 @@ def _screened(
         shifts[columns] = screening.shifts.taken_off_k
     if screening.shifts.in_doubt:
         doubts = _shift_doubts(layout, screening)
+    elif screening.trend.in_doubt:
+        doubts = {MODULE: "they do not move together as they did, so one may be drifting. Probe or re-zero"}
     low, high = np.maximum(found.low, middle - reach), np.minimum(found.high, middle + reach)
     return Report(due_s, low, high, *found[3:10], doubts, loads if loads.folded.any() else None, shifts)
 

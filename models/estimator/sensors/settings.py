@@ -16,7 +16,7 @@ MOST_SENSORS = 1000
 SENSOR_NOISE_K = 0.1  # assumed of every sensor, so that none is explained by a difference of near twins
 LOAD_NOISE = 0.05  # of a load's standard deviation
 # However well sensors agree, draughts and sunlight move one by about this much.
-LEAST_LEVEL_K, LEAST_JUMP_K, LEAST_STUCK_K, LEAST_LOAD_K = 1.5, 3.0, 1.0, 2.0
+LEAST_LEVEL_K, LEAST_JUMP_K, LEAST_STUCK_K, LEAST_LOAD_K, LEAST_TREND_K = 1.5, 3.0, 1.0, 2.0, 0.4
 REMEDY = 'Fit the model again, or remove its "estimator" section to run without checks and band.'
 
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
@@ -31,6 +31,7 @@ class SensorLimits(Section):
     jump_k: Limit = Field(description="How far it may move within a minute while the others do not, in K.")
     stuck_k: Limit = Field(description="How far what the others imply may move while it stands still, in K.")
     load_k: Limit | None = Field(default=None, description="The same for what the loads imply, in K.")
+    trend_k: Limit | None = Field(default=None, description="How far its residual by `trends` may move, in K.")
 
 
 class Sensors(Section):
@@ -45,6 +46,10 @@ class Sensors(Section):
         default_factory=list,
         max_length=32,
         description="Shapes of the temperature field, as weights on the sensors' rises. Probes teach a gain for each.",
+    )
+    trends: list[list[Number]] = Field(
+        default_factory=list,
+        description="For each sensor, the weights that give its residual: on each sensor and load through the lags.",
     )
     unknown: list[Name] = Field(default_factory=list, description="Inputs of which nothing has been learned yet.")
     seen_s: float = Field(
@@ -68,6 +73,9 @@ def check_sensors(sensors: Sensors, model: Model) -> None:
         raise ModelError(f"mean needs {size} numbers, and covariance a triangle of as many rows. {REMEDY}")
     if any(len(pattern) != len(sensors.limits) for pattern in sensors.patterns):
         raise ModelError(f"each of the patterns needs {len(sensors.limits)} numbers. {REMEDY}")
+    terms = len(MEMORY_S) * (len(sensors.limits) + len(sensors.loads))
+    if sensors.trends and [len(row) for row in sensors.trends] != [terms] * len(sensors.limits):
+        raise ModelError(f"trends needs {terms} numbers for each sensor. {REMEDY}")
     try:
         np.linalg.cholesky(sensors.full_covariance())
     except np.linalg.LinAlgError:

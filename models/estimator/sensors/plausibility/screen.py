@@ -10,6 +10,7 @@ from . import motion as motions
 from .loads import LoadCheck, LoadWatch
 from .motion import Motion
 from .shifts import Shifts, module_jump_k, no_shifts
+from .trend import Trend, no_trend
 
 _POWER_UP_DEGC = 85.0  # a DS18B20's, before it has measured
 _CAME_SLOWLY_K = 2.0  # a sensor that was this near to 0 °C may well read it
@@ -26,6 +27,7 @@ class Screening(NamedTuple):
     unmoved: Mask  # for each temperature: the loads say that it is stuck
     implausible: Mask  # for each input
     stale_s: Array  # for each input: how long the filters have been fed its last value
+    trend: Trend
 
 
 class Screen:
@@ -42,7 +44,10 @@ class Screen:
     def start(self, carried: Screening | None = None) -> Screening:
         count, inputs = len(self._columns), len(self._layout.names)
         none = np.zeros(1, dtype=bool), np.zeros(count, dtype=bool), np.zeros(inputs, dtype=bool)
-        fresh = Screening(self.loads.start(), motions.unwatched(count), no_shifts(count), *none, np.zeros(inputs))
+        trend = no_trend(len(self._layout.sensors), carried.trend.widened if carried else 1.0)
+        fresh = Screening(
+            self.loads.start(), motions.unwatched(count), no_shifts(count), *none, np.zeros(inputs), trend
+        )
         if carried is None:
             return fresh
         # A jump that nobody has confirmed may have been undone unseen, and the new reference takes it in anyway.
@@ -100,7 +105,7 @@ class Screen:
             elif frozen and read.any():
                 frozen = bool(motion.still_s[read].min() > 0)
         values[columns] = np.nan if frozen else degc
-        return Screening(loads, motion, shifts, np.array([frozen]), unmoved, implausible, stale_s), values
+        return Screening(loads, motion, shifts, np.array([frozen]), unmoved, implausible, stale_s, before.trend), values
 
     def _unmeasured(self, degc: Array, last_degc: Array | float) -> Mask:
         """What a module gives that has no supply, or has not measured yet: raw zero, or its power-up value."""
