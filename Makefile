@@ -8,10 +8,11 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/thermcomp demo
 
+# Three workers keep two cores busy, since tests of devices often wait.
 test: $(VENV)/.installed-tools
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-# For every change: under a minute, with no outside program.
+# For every change: under a minute.
 quick: $(VENV)/.installed-tools
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 

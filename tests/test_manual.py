@@ -59,11 +59,13 @@ def tutorial(tmp_path_factory):
     return folder, follow("".join(blocks("docs/tutorial.md", "sh")), folder)[1]
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_with_a_machine_whose_drift_is_cut_tenfold(tutorial):
     before_um, after_um = z_before_and_after_um(tutorial[1])
     assert before_um > 50 and after_um < before_um / 10
 
 
+@pytest.mark.slow
 def test_the_second_tutorial_ends_with_a_machine_that_has_learned(tmp_path):
     _, simulator = follow("".join(blocks("docs/tutorial-learning.md", "sh")), tmp_path)
     before_um, after_um = z_before_and_after_um(simulator, "RMSE")
@@ -71,6 +73,7 @@ def test_the_second_tutorial_ends_with_a_machine_that_has_learned(tmp_path):
     assert load_model(tmp_path / "learned.json").learning.targets["dz_um"].lessons > 40
 
 
+@pytest.mark.slow
 def test_the_readmes_way_in_with_logs_works(tutorial, tmp_path):
     for day in ("monday", "tuesday", "wednesday"):
         # Every fifth row, to keep it short.
@@ -80,6 +83,7 @@ def test_the_readmes_way_in_with_logs_works(tutorial, tmp_path):
     assert after_um < before_um / 5
 
 
+@pytest.mark.slow
 def test_the_readmes_way_in_with_a_probe_works(tmp_path):
     machine = "thermcomp simulate --scenario production --model model.json --duration 1d --cycle 300s --fast &\n"
     script = machine + blocks("README.md", "sh")[1].replace("thermcomp run", f"{machine}thermcomp run")
@@ -92,6 +96,7 @@ def test_the_readmes_make_targets_run_what_is_tested_elsewhere():
     assert plans[0].rstrip().endswith("thermcomp demo") and "bin/pytest" in plans[1]
 
 
+@pytest.mark.slow
 def test_the_python_example_runs_on_the_tutorials_logs(tutorial, monkeypatch):
     monkeypatch.chdir(tutorial[0])
     names = {}
@@ -123,6 +128,7 @@ def test_the_model_schema_takes_real_model_files_and_no_misspelt_key(tutorial):
     assert not check.is_valid(json.loads(paths[-1].read_bytes().replace(b'"outputs"', b'"output"')))
 
 
+@pytest.mark.slow
 def test_the_schema_takes_real_site_files_and_no_misspelt_key(tutorial):
     schema = json.loads((ROOT / "docs/reference/site.schema.json").read_text(encoding="utf-8"))
     texts = [thermcomp("init", "--controller", name, "--out", "-").stdout for name in ("sinumerik", "linuxcnc")]

@@ -14,11 +14,15 @@ pytestmark = pytest.mark.slow
 
 
 def files_in(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.suffix != ".pyc"
+    }
 
 
 def installed(what, folder):
-    flags = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--target", folder]
+    flags = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", folder]
     subprocess.run([sys.executable, "-m", "pip", "install", *flags, what], check=True)
     return folder
 
@@ -40,7 +44,7 @@ def source(tmp_path_factory):
 
 
 def run_from(folder, *words):
-    environment = {**os.environ, "PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    environment = {**os.environ, "PYTHONPATH": str(folder)}
     options = {"cwd": folder.parent, "env": environment, "text": True}
     where = [sys.executable, "-c", "import thermcomp.cli; print(thermcomp.cli.__file__)"]
     assert subprocess.check_output(where, **options).startswith(str(folder))
@@ -49,11 +53,15 @@ def run_from(folder, *words):
     return done.stdout
 
 
-def test_the_wheel_holds_every_file_and_runs_the_demo(source, tmp_path):
+def test_the_wheel_holds_every_file_and_its_demo_cuts_the_peak_error_tenfold(source, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source[0]], check=True)
     folder = installed(next(tmp_path.glob("*.whl")), tmp_path / "installed")
     assert files_in(folder / "thermcomp") == source[1]
-    assert "dz_um" in run_from(folder, "demo")
+    printed = run_from(folder, "demo")
+    rows = [line.split() for line in printed.splitlines() if line[:2] in ("x ", "y ", "z ")]
+    before_um, after_um = (max(float(row[column]) for row in rows) for column in (2, 3))
+    assert "Simulated" in printed and len(rows) == 3 and before_um >= 10 * after_um
+    assert (tmp_path / "thermcomp-demo" / "before-after.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_git_url_gives_the_same_files_and_runs_the_demo_of_learning(source, tmp_path):

@@ -14,6 +14,7 @@ from thermcomp.adapters import PROTOCOLS, Listener, settings_class
 from tests.adapters.proxy import FAULTS
 from tests.adapters.rig import HELD, rig_class, until
 
+pytestmark = pytest.mark.slow
 RIGGED = [p for p in PROTOCOLS if importlib.util.find_spec(f"tests.adapters.rigs.{p.replace('-', '_')}")]
 WRITING = [p for p in RIGGED if "offset" in rig_class(p).writes]
 REFUSING = [p for p in RIGGED if "forbidden" in rig_class(p).writes]

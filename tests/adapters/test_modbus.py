@@ -210,6 +210,7 @@ async def test_a_repeated_reply_or_one_from_another_unit_is_not_believed(scripte
     assert "unit 2" in (await device.read())["0"].problem
 
 
+@pytest.mark.slow
 @BOTH_FRAMINGS
 @pytest.mark.parametrize("always", [False, True])
 async def test_a_late_reply_is_never_taken_for_the_next_input(scripted, protocol, always):
@@ -229,6 +230,7 @@ async def test_a_late_reply_is_never_taken_for_the_next_input(scripted, protocol
     await until(recovered, "later polls recover")
 
 
+@pytest.mark.slow
 @BOTH_FRAMINGS
 async def test_a_silent_device_costs_one_timeout_a_call(scripted, protocol):
     points = holding(0, 10, 20, 30)
@@ -244,6 +246,7 @@ async def test_a_silent_device_costs_one_timeout_a_call(scripted, protocol):
     assert len(server.requests) <= 2
 
 
+@pytest.mark.slow
 @BOTH_FRAMINGS
 async def test_dead_units_do_not_starve_a_live_one_and_are_picked_up_again(scripted, protocol, monkeypatch):
     reads = {str(unit): Point("holding:0", unit_id=unit) for unit in (1, 2, 3)}

@@ -116,6 +116,7 @@ async def test_a_gateways_late_reply_is_not_taken_for_the_next_request(bent):
     assert late and all(values.items() <= HELD.items() for values in seen) and seen[-1] == HELD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "spoil", "words"),
     [

@@ -40,6 +40,7 @@ async def serial_port(tmp_path):
             socat.kill()
 
 
+@pytest.mark.slow
 async def test_two_units_share_a_line_with_a_dead_one(serial_port):
     reads = {f"unit{unit}": Point("input:0", unit_id=unit) for unit in (1, 2, 3)}
     writes = {"offset": Point("holding:4", "float32", "CDAB", unit_id=2), "valid": Point("coil:0")}

@@ -180,6 +180,7 @@ async def test_a_silent_broker_delays_no_read_after_the_first(connect, broker):
     await proxy.stop()
 
 
+@pytest.mark.slow
 async def test_tls_and_login_admit_only_the_right_peers_and_show_no_password(connect, tmp_path, caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
     authority, _ = certificate(tmp_path, "shop")

@@ -120,6 +120,7 @@ async def test_redirects_are_followed_on_the_same_server_only_and_not_for_ever(a
         assert other.requests == []
 
 
+@pytest.mark.slow
 async def test_a_login_is_sent_over_https_only_to_a_trusted_agent(tmp_path, monkeypatch):
     authority, _ = certificate(tmp_path, "shop")
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

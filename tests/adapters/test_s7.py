@@ -142,6 +142,7 @@ async def test_a_refused_greeting_points_to_rack_and_slot(plc):
     assert "rack 0, slot 1" in (await plc.open(plc.reads).read())["first"].problem
 
 
+@pytest.mark.slow
 async def test_no_damage_to_a_replys_headers_gives_a_wrong_value_or_a_crash(plc):
     device = plc.open({"first": plc.reads["first"]})
     await device.read()

@@ -12,6 +12,7 @@ from thermcomp.recordings import Column, Run, read_runs, write_csv
 
 from ..outside import shared, thermcomp
 
+pytestmark = pytest.mark.slow
 HEAD = Input("head", "temperature", "degC", (20, 25), (0, 5))
 AIR = Model((HEAD,), ("dz_um",), (Part(Polynomial([HEAD], {(("head",),): -3.0}), ("dz_um",)),))
 TIME_S = 30.0 * np.arange(721)

@@ -11,6 +11,8 @@ from thermcomp.recordings import Column, read_run
 from tests.calibration.rig import SENSORS, changed, rig_run
 from tests.outside import shared
 
+pytestmark = pytest.mark.slow
+
 
 def in_bursts(run):
     return replace(
@@ -57,7 +59,6 @@ def test_cleaning_changes_no_reading_of_a_clean_run(logged):
     assert np.array_equal(data.series[0].targets[:, 0], run.lengths_um("dz_um"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("logged", [from_a_controller, with_a_heater])
 def test_the_fit_of_a_clean_run_is_the_same_without_cleaning_and_the_daemon_uses_all_of_it(logged):
     run = logged(rig_run(3, hours=4, step_s=60))
@@ -66,7 +67,6 @@ def test_the_fit_of_a_clean_run_is_the_same_without_cleaning_and_the_daemon_uses
     assert not cleaned.outages and not cleaned.held_rows
 
 
-@pytest.mark.slow
 def test_both_logs_of_the_printer_give_the_same_model_and_it_runs_as_it_was_fitted():
     runs = [read_run(shared(f"data/printer/{name}.csv")) for name in ("one-minute", "as-logged")]
     models = [fit([run], ["dz_um"]).model for run in runs]

@@ -27,6 +27,7 @@ def interpreted(folder, *arguments):
     return [(name, [float(n) for n in re.findall(r"-?\d+\.?\d*", text)]) for name, text in calls]
 
 
+@pytest.mark.slow
 def test_linuxcnc_runs_it_for_the_hours_given_within_the_speeds_and_moves_no_axis(tmp_path):
     actions = interpreted(tmp_path, "--hours", 4, "--max-rpm", 8000, "--min-rpm", 500)
     names = [name for name, _ in actions]
@@ -40,6 +41,7 @@ def test_linuxcnc_runs_it_for_the_hours_given_within_the_speeds_and_moves_no_axi
     ] == "STOP_SPINDLE_TURNING"
 
 
+@pytest.mark.slow
 def test_axes_stay_within_their_travel_and_feed_and_end_where_they_began(tmp_path):
     actions = interpreted(
         tmp_path, "--hours", 2, "--speed", 3000, "--travel", "y=-300", "--travel", "X=100", "--max-feed", 5000
@@ -59,6 +61,7 @@ def test_axes_stay_within_their_travel_and_feed_and_end_where_they_began(tmp_pat
     assert seconds == pytest.approx(7200, abs=2)
 
 
+@pytest.mark.slow
 def test_stretches_are_worked_one_at_a_time_and_the_axis_ends_where_it_began(tmp_path):
     flags = "--hours 4 --speed 3000 --travel Y=-300 --max-feed 5000 --stretches"
     ends_mm = [numbers[1] for name, numbers in interpreted(tmp_path, *flags.split()) if name == "STRAIGHT_FEED"]

@@ -1,6 +1,9 @@
+import pytest
+
 from tests.daemon.shop import SENSOR
 from tests.outside import free_port
 
+pytestmark = pytest.mark.slow
 FLOAT = {"inputs.spindle.type": "float32", "inputs.spindle.scale": 1}
 
 

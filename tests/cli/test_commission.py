@@ -8,6 +8,8 @@ from thermcomp.daemon.commissioning.probe_sign import check_probe_sign, results_
 
 from tests.daemon.shop import HEARTBEAT, OFFSET, until
 
+pytestmark = pytest.mark.slow
+
 
 async def test_the_axis_ramps_out_and_back_in_the_controllers_sign(shop):
     shop.plc.registers[OFFSET], shop.offsets_um = 20, [2.0]

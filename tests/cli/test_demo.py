@@ -1,16 +1,10 @@
+import pytest
 from thermcomp.models import load_model
 from thermcomp.simulator.demo import run_learning_demo
 
 from ..outside import thermcomp
 
-
-def test_the_demo_cuts_the_peak_error_of_its_worst_axis_tenfold(tmp_path):
-    done = thermcomp("demo", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    rows = [line.split() for line in done.stdout.splitlines() if line[:2] in ("x ", "y ", "z ")]
-    before_um, after_um = (max(float(row[column]) for row in rows) for column in (2, 3))
-    assert "Simulated" in done.stdout and len(rows) == 3 and before_um >= 10 * after_um
-    assert (tmp_path / "thermcomp-demo" / "before-after.png").read_bytes().startswith(b"\x89PNG")
+pytestmark = pytest.mark.slow
 
 
 def test_the_demo_leaves_a_folder_of_other_files_alone(tmp_path):

@@ -4,6 +4,8 @@ from thermcomp.models import load_model
 from tests.calibration.rig import changed, miss_um, overwritten, rig_run, rig_runs, write_run
 from tests.outside import thermcomp
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def logs(tmp_path):

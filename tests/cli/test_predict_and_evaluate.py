@@ -7,6 +7,7 @@ from thermcomp.models import save_model
 from ..models.estimator.rig import typed
 from ..outside import thermcomp
 
+pytestmark = pytest.mark.slow
 LOG = "time_min,bearing,air,dz_um\n0,20,20,0\n30,21,20,2\n60,,20,5\n90,23,20,9\n"
 
 

@@ -1,11 +1,13 @@
 import signal
 
 import numpy as np
+import pytest
 from thermcomp.recordings import read_run
 
 from tests.daemon.shop import SENSOR, until
 from tests.outside import free_port
 
+pytestmark = pytest.mark.slow
 PROBED = {"device": "plc", "address": "input:1", "unit": "um", "sequence": {"address": "input:2"}}
 
 

@@ -12,6 +12,8 @@ from thermcomp.models import save_model
 from ..outside import THERMCOMP, free_port, shared, thermcomp
 from ..simulator.cases import one_sensor_model
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def simulating(folder, *arguments):

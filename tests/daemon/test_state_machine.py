@@ -18,6 +18,7 @@ from thermcomp.models import model_from_json, new_model
 from thermcomp.simulator import Bench, Fault, Scenario
 from thermcomp.simulator.machine.structure import AXES, MOUNTS, NETWORK
 
+pytestmark = pytest.mark.slow
 CYCLE_S, LIMIT_UM, RATE_UM_PER_S = 10.0, 150.0, 0.3
 SENSORS = "head_front", "column_front", "spindle_bearing"
 UM_PER_K = np.array([4.0, -6.0, 3.0])  # by axis, each of its own sensor

@@ -75,6 +75,7 @@ def test_the_services_find_each_other():
     assert home.startswith(provider["options"]["path"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", ["check config deploy/prometheus/prometheus.yml", "test rules tests/deploy/alerts_test.yml"]
 )

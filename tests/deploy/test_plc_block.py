@@ -138,6 +138,7 @@ def table():
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("position_mm", "offset_um"), [(0, 0), (100, 0), (150, 2), (300, 8), (400, 3), (900, -2)])
 def test_the_table_is_joined_by_lines_and_held_beyond_its_ends(table, position_mm, offset_um):
     assert table.run(SCAN_S, PositionMm=position_mm) == [pytest.approx(offset_um)]

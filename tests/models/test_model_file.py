@@ -79,6 +79,7 @@ def test_a_bad_file_is_refused_with_the_place_and_the_cause(old, new, message):
         model_from_json(TEXT.replace(old, new), "shop.json")
 
 
+@pytest.mark.slow
 @given(st.sampled_from(EXAMPLES), st.data(), JSON)
 def test_any_value_anywhere_gives_a_model_that_runs_or_a_message(path, data, value):
     place = document = json.loads(path.read_bytes())

@@ -65,6 +65,7 @@ def test_far_beyond_the_fitted_range_the_error_grows_no_faster_than_a_line(model
             assert abs(error_um) < 100 + 8 * rise_k
 
 
+@pytest.mark.slow
 def test_running_a_model_imports_no_scipy(model, tmp_path):
     save_model(model, tmp_path / "model.json")
     script = (

@@ -8,6 +8,7 @@ from .layouts import BED, HEAD, LAYOUTS, in_blocks, in_turn, rows
 from .runs import contents, times, told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", ["plain", "on Windows"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_run_with_no_flag(read, layout, saved):

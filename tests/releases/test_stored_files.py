@@ -31,6 +31,7 @@ def test_a_released_site_file_means_the_same(path):
     assert changed(stored.read_json(path.with_name("meanings.json"))[path.name], stored.meaning_of_site(path)) == []
 
 
+@pytest.mark.slow
 @each("models/*.json")
 def test_a_released_model_predicts_the_same_also_after_it_is_saved_again(path, tmp_path):
     release = path.parents[1]
@@ -47,6 +48,7 @@ def test_a_released_state_resumes_with_the_same_offsets(release, tmp_path):
     assert stored.resumed(machine) == stored.read_json(machine / "resumed.json")
 
 
+@pytest.mark.slow
 @each_release
 def test_a_released_history_replays_exactly_and_exports_the_same(release, tmp_path):
     machine = stored.copy_of_machine(release, tmp_path)

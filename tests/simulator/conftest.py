@@ -2,10 +2,12 @@ import pytest
 from thermcomp.models import save_model
 from thermcomp.simulator import fit_mill
 
+from tests.once import once
+
 
 @pytest.fixture(scope="session")
 def mill_model():
-    return fit_mill()
+    return once("mill", fit_mill)
 
 
 @pytest.fixture(scope="session")

@@ -2,12 +2,14 @@
 
 import re
 
+import pytest
 from thermcomp import simulator
 from thermcomp.simulator.machine.scenario import FAULT_KINDS
 
 from ..outside import ROOT
 from .cases import working
 
+pytestmark = pytest.mark.slow
 PAGE = (ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
 
 

@@ -9,6 +9,7 @@ from thermcomp.models import Input, Model, ModelError, Series, model_from_json, 
 from ...models.made_up_runs import errors_at, rises, rmse_um
 from ...outside import shared, thermcomp
 
+pytestmark = pytest.mark.slow
 INPUTS = (
     Input("nut", "temperature"),
     Input("bed", "temperature"),

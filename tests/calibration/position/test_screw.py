@@ -10,6 +10,7 @@ from thermcomp.recordings import Column, Run, read_run, read_runs
 from tests.models.screw.rig import INPUTS, true_day
 from tests.outside import shared
 
+pytestmark = pytest.mark.slow
 day = cache(true_day)
 
 
@@ -52,7 +53,6 @@ def run_of(seed):
     return Run(f"day {seed}", columns["time_s"], tuple(Column(n, unit, columns[n]) for n, unit in units.items()))
 
 
-@pytest.mark.slow
 def test_fit_picks_the_screw_by_itself_with_no_sensor_and_gives_it_a_band():
     result = fit([run_of(1), run_of(2), run_of(4)], ["dy_um"], position="y_mm")
     assert [each.family for each in result.comparison if each.chosen] == ["screw"]
@@ -61,13 +61,11 @@ def test_fit_picks_the_screw_by_itself_with_no_sensor_and_gives_it_a_band():
     assert np.mean(left_um <= predicted.band_um[:, 0]) > 0.7 and predicted.band_um.mean() < 4
 
 
-@pytest.mark.slow
 def test_the_screw_family_asks_for_a_position():
     with pytest.raises(ModelError, match="--position"):
         fit([run_of(1)], ["dy_um"], family="screw")
 
 
-@pytest.mark.slow
 def test_the_simulated_mills_screw_is_followed_from_feed_position_and_air():
     runs = read_runs(sorted(shared("data/mill/screw-zones").glob("*.csv")))
     model = fit(runs, ["y_error_um"], position="y_mm", inputs=["y_feed_mm_min", "ambient"], family="screw").model

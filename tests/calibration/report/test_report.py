@@ -18,6 +18,7 @@ from ...browser import chromium_flags
 from ...models.screw.rig import screw_model, strokes
 from ...outside import program, thermcomp
 
+pytestmark = pytest.mark.slow
 ODD_NAMES = ['<script>document.title="run"</script>', '"><img src=x>', r"$\frac{a$ & {b}", "主軸温度", "حرارة"]
 
 

@@ -38,6 +38,7 @@ def setup_for(folder, **options):
     return load_setup(folder / "site.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", MODULES)
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_every_controller_and_module_give_a_site_that_runs_its_model(tmp_path, controller, module):
@@ -182,6 +183,7 @@ def test_two_gauges_of_one_axis_are_left_to_the_user(tmp_path):
     assert {axis.address: axis.cancels for axis in axes.values()} == {"eoffset:x": "X2"}
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.text(min_size=1, max_size=30) | st.sampled_from(['a"\n[axes.q]\n#', "{read:1}", "a\\", 'x"  # y', "主轴 温度"])
@@ -198,6 +200,7 @@ def test_any_name_stays_text(name):
     assert text.replace("\n", "").isprintable()
 
 
+@pytest.mark.slow
 def test_bare_init_serves_record_and_then_the_model_and_never_overwrites(tmp_path):
     assert thermcomp("init", cwd=tmp_path).returncode == 0
     assert thermcomp("check", "site.toml", "--no-model", cwd=tmp_path).returncode == 0

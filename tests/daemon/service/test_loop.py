@@ -16,12 +16,13 @@ from tests.daemon.shop import HEARTBEAT, OFFSET, SENSOR, VALID, until
 from tests.daemon.sites import model_json
 from tests.outside import free_port
 
+pytestmark = pytest.mark.slow
+
 
 def faults(status):
     return {(fault["code"], fault["subject"]) for fault in status["faults"]}
 
 
-@pytest.mark.slow
 async def test_it_compensates_stops_cleanly_and_carries_on_from_its_reference(shop):
     await shop.start()
     await shop.warm_to(21.0, -10.0)
@@ -40,7 +41,6 @@ async def test_it_compensates_stops_cleanly_and_carries_on_from_its_reference(sh
     assert (await shop.command("replay", shop.site)).returncode == 0
 
 
-@pytest.mark.slow
 async def test_sigterm_does_not_wait_for_a_silent_device(shop):
     shop.configure({"devices.plc.timeout_s": 60})
     await shop.start()
@@ -49,7 +49,6 @@ async def test_sigterm_does_not_wait_for_a_silent_device(shop):
     assert await asyncio.wait_for(shop.stop(), 30) == 0
 
 
-@pytest.mark.slow
 async def test_the_running_daemon_loads_no_heavy_or_unused_library(shop):
     shop.learn()
     process = await shop.start()
@@ -60,7 +59,6 @@ async def test_the_running_daemon_loads_no_heavy_or_unused_library(shop):
     assert not [name for name in ("/scipy/", "polars", "matplotlib", "cryptography") if name in mapped]
 
 
-@pytest.mark.slow
 async def test_it_compensates_through_libmodbus(shop):
     port = free_port()
     with libmodbus_server("tcp", port):
@@ -72,7 +70,6 @@ async def test_it_compensates_through_libmodbus(shop):
         assert await ask(port, bytes.fromhex("03 0064 0001")) == bytes.fromhex("03 02 ff9c")
 
 
-@pytest.mark.slow
 async def test_shadow_writes_nothing_and_leaves_no_state_for_a_real_run(shop):
     await shop.start("--shadow", state="shadow")
     await shop.until_event("reference_taken")
@@ -84,7 +81,6 @@ async def test_shadow_writes_nothing_and_leaves_no_state_for_a_real_run(shop):
     assert shop.offsets_um == [0.0]
 
 
-@pytest.mark.slow
 async def test_a_second_daemon_is_refused_the_state_folder(shop):
     await shop.serve()
     second = await shop.command("run", shop.site)
@@ -93,7 +89,6 @@ async def test_a_second_daemon_is_refused_the_state_folder(shop):
     assert (await shop.command("status", shop.site)).returncode == 0
 
 
-@pytest.mark.slow
 async def test_a_busy_port_is_one_message_and_nothing_is_written(shop):
     done = await shop.command("run", shop.configure({"http.listen": f"127.0.0.1:{shop.plc.port}"}))
     assert (done.returncode, shop.plc.requests, len(done.stderr.splitlines())) == (1, [], 1)
@@ -157,7 +152,6 @@ async def test_a_dropped_offset_is_reported_and_ramps_back(shop):
     assert shop.largest_step_um() <= 1.0 + 1e-9
 
 
-@pytest.mark.slow
 async def test_a_new_model_is_loaded_on_sighup_and_a_bad_one_is_refused(shop):
     process = await shop.start()
     await shop.warm_to(21.0, -10.0)
@@ -172,7 +166,6 @@ async def test_a_new_model_is_loaded_on_sighup_and_a_bad_one_is_refused(shop):
     assert (await shop.command("replay", shop.site)).returncode == 0
 
 
-@pytest.mark.slow
 async def test_commands_reach_the_daemon_and_outlast_a_kill(shop):
     await shop.start()
     await shop.warm_to(21.0, -10.0)
@@ -236,7 +229,6 @@ async def test_python_sends_the_same_commands_as_the_command_line(shop):
     assert len((await asyncio.to_thread(daemon.status))["probes"]) == 1
 
 
-@pytest.mark.slow
 async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
     with Mosquitto(free_port(), shop.folder) as broker:
         device = {"protocol": "mqtt", "host": "127.0.0.1", "port": broker.port}
@@ -264,7 +256,6 @@ async def test_mqtt_brings_a_probe_and_carries_status_offsets_and_events(shop):
 
 
 @pytest.mark.parametrize("greeting", [{"time_s": 0, "endpoints": ["127.0.0.1:1"]}, "hello"])
-@pytest.mark.slow
 async def test_simulated_time_is_refused_unless_every_device_is_the_simulators(shop, greeting):
     def greet(_, writer):
         writer.write(json.dumps(greeting).encode() + b"\n")

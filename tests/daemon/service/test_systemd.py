@@ -27,6 +27,7 @@ def heard(monkeypatch, tmp_path_factory):
         yield messages
 
 
+@pytest.mark.slow
 async def test_only_completed_cycles_feed_the_watchdog(shop, heard, monkeypatch):
     monkeypatch.setattr("thermcomp.daemon.service.systemd._FEED_S", 0.0)
     await shop.serve()

@@ -67,6 +67,7 @@ class Slide(Machine):
         return self.applied_um(at_mm) + self.growth_um(at_mm)
 
 
+@pytest.mark.slow
 @each_way
 def test_the_growth_is_cancelled_on_the_stretch_in_use(way):
     slide = Slide(way)
@@ -83,6 +84,7 @@ def test_only_a_table_is_right_away_from_the_stretch_in_use():
     assert np.abs(table.left_um(SCREW_MM)).max() < 1.5 < 10 < np.abs(line.left_um(SCREW_MM)).max()
 
 
+@pytest.mark.slow
 @each_way
 @pytest.mark.parametrize("rate", [0.02, 0.3])
 def test_limit_and_rate_hold_at_every_position(way, rate):

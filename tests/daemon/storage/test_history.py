@@ -19,6 +19,7 @@ from tests.outside import thermcomp
 
 from ..sites import Loop, model_json
 
+pytestmark = pytest.mark.slow
 NOON_S = datetime(2026, 3, 2, 12, tzinfo=UTC).timestamp()
 
 

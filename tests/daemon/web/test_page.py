@@ -1,12 +1,15 @@
 import asyncio
 import signal
 
+import pytest
+
 from tests.browser import chromium, set_screen
 from tests.daemon.shop import SENSOR, until
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
+@pytest.mark.slow
 async def test_the_page_shows_the_state_its_cause_and_the_loss_of_the_daemon(shop):
     shop.configure({"name": HOSTILE, f"inputs.{HOSTILE}": {"device": "plc", "address": "input:1", "unit": HOSTILE}})
     daemon = await shop.start()

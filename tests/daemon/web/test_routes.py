@@ -7,6 +7,7 @@ from thermcomp.daemon.web.server import MAX_CONNECTIONS
 
 from tests.daemon.shop import SENSOR, until
 
+pytestmark = pytest.mark.slow
 TOKEN = "a-long-and-secret-token"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
@@ -58,7 +59,6 @@ async def test_commands_over_http_are_off_without_a_token(shop):
     assert not (shop.folder / "state/control.sock").stat().st_mode & stat.S_IRWXO
 
 
-@pytest.mark.slow
 async def test_a_command_needs_the_token_cannot_come_from_a_page_and_is_recorded(shop):
     (shop.folder / "token").write_text(f"{TOKEN}\n")
     shop.configure({"http.token_file": "token"})

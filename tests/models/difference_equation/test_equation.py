@@ -145,6 +145,7 @@ def test_a_mistyped_equation_is_refused_by_key(change, said):
         term(**{"numerator": [1], "denominator": [1, -0.5], **change})
 
 
+@pytest.mark.slow
 def test_predict_runs_the_example_and_refuses_it_once_unstable(tmp_path):
     rows = [f"{60 * row},20,20,{min(row, 1) * 2}" for row in range(200)]
     log, out = tmp_path / "run.csv", tmp_path / "out.csv"

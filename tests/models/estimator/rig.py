@@ -9,6 +9,8 @@ from thermcomp.calibration import fit
 from thermcomp.models import Estimator, model_from_json
 from thermcomp.recordings import Column, Run
 
+from tests.once import once
+
 HOUR = 3600.0
 PERIOD_S = 30.0
 # Each sensor's share of the quick and the slow spindle heat, and of the axis heat.
@@ -55,15 +57,20 @@ def steady(seed=100, hours=6.0, **options):
 
 
 @cache
+def _fitted(runs, *inputs):
+    def model():
+        return fit([shift(seed) for seed in range(runs)], ["dz_um"], family="transfer", inputs=inputs).model
+
+    return once("-".join([f"{runs}-shifts", *inputs]), model)
+
+
 def fitted(*inputs):
-    return fit([shift(seed) for seed in range(16)], ["dz_um"], family="transfer", inputs=inputs).model
+    return _fitted(16, *inputs)
 
 
-@cache
 def few(*sensors):
     """What a shop has: a few sensors and the speed, fitted on a few runs."""
-    inputs = (*(sensors or FEW), "spindle_rpm")
-    return fit([shift(seed) for seed in range(5)], ["dz_um"], family="transfer", inputs=inputs).model
+    return _fitted(5, *(sensors or FEW), "spindle_rpm")
 
 
 def typed(terms=None, inputs=("bearing", "air")):

@@ -9,6 +9,7 @@ from thermcomp.models import Estimator, Input, model_from_json, model_to_json, n
 
 from tests.models.estimator.rig import FEW, HOUR, PERIOD_S, SENSORS, dead, few, row_at, rows_of, shift, spoilt, typed
 
+pytestmark = pytest.mark.slow
 INPUTS = (
     *(Input(name, "temperature", "degC") for name in ("air", "bearing", "head", "nut")),
     Input("spindle_rpm", "load", "rpm"),

@@ -13,6 +13,7 @@ from thermcomp.recordings import Column, Run
 
 from tests.models.screw.rig import screw_model, true_day
 
+pytestmark = pytest.mark.slow
 UNITS = {"y_mm": "mm", "feed": "mm/min", "air": "degC", "nut": "degC"}
 SIZES = {"length_mm": 600, "diameter_mm": 32, "lead_mm": 10, "fixed": "low", "feed": "feed", "air": "air"}
 STARTS = {"datasheet": screw_from_datasheet("dy_um", "y_mm", **SIZES), "too weak": screw_model(growth_um=30)}
@@ -40,7 +41,6 @@ def unprobed_um(model):
     return np.sqrt(np.mean((predict(model, run)["dy_um"] - true_um) ** 2))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("start", STARTS)
 def test_probes_at_three_positions_teach_a_screw_for_a_day_without_any(start):
     model, last = taught(start)
@@ -48,7 +48,6 @@ def test_probes_at_three_positions_teach_a_screw_for_a_day_without_any(start):
     assert unprobed_um(learned) < 0.4 * unprobed_um(model)
 
 
-@pytest.mark.slow
 def test_the_exported_screw_predicts_as_the_running_one_does():
     model, last = taught("datasheet")
     run = day(50)[0].rows(slice(60))

@@ -8,6 +8,8 @@ from thermcomp.models import Estimator
 
 from .rig import HOUR, dead, fitted, row_at, rows_of, shift, spoilt, steady, stepped, typed
 
+pytestmark = pytest.mark.slow
+
 
 def told(estimator, state, miss_um):
     """Probes with the estimate plus `miss_um`. Gives the state, the result and how far the estimate moved."""

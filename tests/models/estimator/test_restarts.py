@@ -9,6 +9,8 @@ from thermcomp.models import Estimator, ModelError, model_from_json, model_to_js
 
 from .rig import HOUR, PERIOD_S, SENSORS, dead, fitted, high, row_at, rows_of, shift, spoilt, steady, stepped, typed
 
+pytestmark = pytest.mark.slow
+
 
 def stored(estimator, state):
     return json.dumps(estimator.state_to_dict(state), allow_nan=False)

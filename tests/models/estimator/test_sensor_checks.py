@@ -9,13 +9,16 @@ from thermcomp.models.regression.polynomial import Polynomial
 
 from .rig import HOUR, SENSORS, dead, fitted, high, row_at, rows_of, shift, spoilt, steady, stepped, typed
 
+pytestmark = pytest.mark.slow
+
 
 def outages(run, model=None):
     return [(outage.input, outage.reason) for outage in predict(model or fitted(), run).outages]
 
 
 def departure_um(run, healthy):
-    return predict(fitted(), run)["dz_um"] - predict(fitted(), healthy)["dz_um"]
+    rows = rows_of(fitted(), healthy)
+    return predict(fitted(), run)["dz_um"] - fitted().simulate(healthy.time_s, rows, rows[0])[:, 0]
 
 
 def test_healthy_runs_give_the_models_own_numbers_and_no_alarm():
@@ -43,9 +46,10 @@ def test_conditions_beyond_the_calibration_raise_no_alarm(run):
 @pytest.mark.parametrize("sensor", SENSORS)
 @pytest.mark.parametrize(("fault", "reason"), [(dead, "lost"), (high, "jumped")])
 def test_any_one_sensor_is_named_and_done_without(sensor, fault, reason):
-    run = spoilt(steady(), sensor, fault)
-    assert outages(run) == [(sensor, reason)]
-    departure = departure_um(run, steady())
+    healthy = steady(hours=4)
+    prediction, rows = predict(fitted(), spoilt(healthy, sensor, fault)), rows_of(fitted(), healthy)
+    assert [(outage.input, outage.reason) for outage in prediction.outages] == [(sensor, reason)]
+    departure = prediction["dz_um"] - fitted().simulate(healthy.time_s, rows, rows[0])[:, 0]
     assert np.abs(departure).max() < 1.5
     assert np.abs(np.diff(departure)).max() < 0.5
 

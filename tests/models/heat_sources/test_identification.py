@@ -153,6 +153,7 @@ def test_a_wrong_setting_is_refused_with_the_remedy(given, said):
         identification.candidates(INPUTS, [series(three_sources, 0)], given)
 
 
+@pytest.mark.slow
 def test_on_the_simulated_mill_it_fits_unseen_cold_and_warm_starts():
     mill = shared("data/mill")
     runs = read_runs([*sorted(mill.glob("air/*")), *sorted(mill.glob("cutting/*"))])

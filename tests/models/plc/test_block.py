@@ -87,6 +87,7 @@ def restarted(plc, model):
     return fresh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [warm_model(5), equation_model("T1", 30), equation_model("power", 30), screw_model()])
 def test_what_the_header_says_to_retain_carries_it_through_a_power_cut(model):
     run = wandering(model, rows=40)

@@ -50,6 +50,7 @@ def test_there_are_32_components():
     assert len(set(COMPONENTS)) == 32
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_component_and_all_together_agree_with_exact_homogeneous_transforms(layout):
     random = np.random.default_rng(LAYOUTS.index(layout))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from thermcomp.recordings import RunError
 
+pytestmark = pytest.mark.slow
 LATIN = ["head", "Spindle Motor", "Gehäuse", "bed, left", "T1", "Disp. X", "bâti"]
 SCRIPTS = {
     **dict.fromkeys(["utf-8", "utf-8-sig", "utf-16", "utf-16-le"], (*LATIN, "主軸", "станина")),

@@ -54,6 +54,7 @@ async def eventually(device, key):
     return reading.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 async def test_the_site_file_reads_and_moves_the_machine(protocol):
     mill = SimulatedMill(standing({"kind": "drop", "axis": "z", "at": "20s"}))
@@ -70,6 +71,7 @@ async def test_the_site_file_reads_and_moves_the_machine(protocol):
         await plc.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"kind": "gone"}, {"kind": "silent"}, {"kind": "late", "delay_s": 5}])
 async def test_a_device_fault_strikes_the_socket_of_that_device_alone(fault):
     fault |= {"device": "module", "at": "10s", "lasts": "10s"}
@@ -130,6 +132,7 @@ async def test_a_given_speed_is_not_exceeded():
         assert time.monotonic() - began_s >= 0.29
 
 
+@pytest.mark.slow
 async def test_in_real_time_the_machine_runs_with_no_daemon_and_offers_no_clock():
     async with Simulation(SimulatedMill(standing(lasts="1s")), tick_s=0.25) as simulation:
         began_s = time.monotonic()

@@ -6,6 +6,8 @@ from thermcomp.calibration import predict
 
 from tests.models.estimator.rig import FEW, HOUR, few, row_at, shift, spoilt
 
+pytestmark = pytest.mark.slow
+
 
 def drifting(sensor, end_s=np.inf):
     return spoilt(shift(100), sensor, lambda degc, since_s: degc + since_s / 1800, end_s=end_s)
