@@ -120,6 +120,7 @@ def test_every_public_name_says_what_it_is():
     assert [f"{package.__name__}.{name}" for package, name in names if not meaning(package, name)] == []
 
 
+@pytest.mark.slow
 def test_the_model_schema_takes_real_model_files_and_no_misspelt_key(tutorial):
     check = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/reference/model.schema.json").read_bytes()))
     paths = [*ROOT.glob("docs/examples/*.json"), *ROOT.glob("tests/releases/*/models/*"), tutorial[0] / "model.json"]

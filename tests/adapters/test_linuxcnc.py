@@ -10,6 +10,8 @@ from thermcomp.adapters.linuxcnc.settings import BRIDGE, LinuxCncSettings
 from tests.adapters.peers.headless_linuxcnc import HeadlessLinuxCnc
 from tests.adapters.rig import until
 
+pytestmark = pytest.mark.slow
+
 OFFSET = "eoffset:x"
 
 
@@ -44,7 +46,6 @@ async def moves_to(machine, device, offset_mm, motor_um):
     await until(arrived, f"the motor is at {motor_um} um")
 
 
-@pytest.mark.slow
 async def test_an_offset_is_absolute_and_moves_the_motor_but_not_the_programmed_position(machine, connect):
     machine.do("on")
     machine.do("home")
@@ -57,7 +58,6 @@ async def test_an_offset_is_absolute_and_moves_the_motor_but_not_the_programmed_
     assert "halcmd show" in typo.problem
 
 
-@pytest.mark.slow
 async def test_a_change_that_linuxcnc_would_drop_is_refused_with_the_reason(machine, connect):
     device = connect(machine.bridge_command, "ready:x")
     for reason, remedy in [("off", "on"), ("not homed", "home")]:
@@ -68,7 +68,6 @@ async def test_a_change_that_linuxcnc_would_drop_is_refused_with_the_reason(mach
     assert machine.do("get", "axis.x.eoffset-counts") == 0
 
 
-@pytest.mark.slow
 async def test_a_write_from_before_machine_on_zeroed_the_offset_is_refused(machine, connect):
     machine.do("on")
     machine.do("home")
@@ -81,7 +80,6 @@ async def test_a_write_from_before_machine_on_zeroed_the_offset_is_refused(machi
     await moves_to(machine, device, 0.001, 41)
 
 
-@pytest.mark.slow
 async def test_the_counts_pin_may_wrap_and_no_other_pin_does(machine, connect):
     machine.do("set", "axis.x.eoffset-counts", str(2**31 - 5))
     machine.do("on")
@@ -94,7 +92,6 @@ async def test_the_counts_pin_may_wrap_and_no_other_pin_does(machine, connect):
     assert machine.do("get", "axis.x.jog-counts") == -7
 
 
-@pytest.mark.slow
 async def test_linuxcnc_shuts_down_cleanly_with_the_bridge_attached(machine, connect):
     device = connect(machine.bridge_command)
     assert (await device.read())[OFFSET].value == 0

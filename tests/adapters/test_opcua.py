@@ -23,6 +23,8 @@ from tests.adapters.peers.node_opcua import NAMESPACE, NodeOpcUa
 from tests.adapters.rig import until
 from tests.outside import free_port
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "hünter2$"
 
 
@@ -65,7 +67,6 @@ def introduced(tmp_path, server):
     return {"security": "Basic256Sha256", "server_certificate": "cnc.pem"}
 
 
-@pytest.mark.slow
 async def test_more_nodes_than_the_server_takes_at_once_are_all_read(connect):
     readings = await connect(*(f"T{index}" for index in range(25))).read()
     assert [reading.value for reading in readings.values()] == list(range(25))
@@ -132,7 +133,6 @@ async def test_following_the_printed_steps_leads_to_a_secure_session(connect, se
     assert (await device.read())["T5"].value == 5
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "security",
     [{}, {"security_mode": "Sign"}, {"security": "Aes128Sha256RsaOaep"}, {"security": "Aes256Sha256RsaPss"}],
@@ -166,7 +166,6 @@ async def test_a_wrong_password_is_named_not_shown_and_not_tried_every_cycle(con
     assert server.node("")["sessions"] == sessions + 1
 
 
-@pytest.mark.slow
 async def test_a_short_lived_channel_is_renewed_and_a_restarted_server_gets_a_new_session(connect, tmp_path):
     port, folder = free_port(), tmp_path / "server"
     device = connect("T7", port=port, security="Basic256Sha256", server_certificate="cnc.der")
@@ -223,7 +222,6 @@ def test_our_certificate_is_kept_until_it_expires_and_then_renewed(tmp_path, cap
         assert "trust" in caplog.text
 
 
-@pytest.mark.slow
 def test_a_trusted_authority_confirms_its_own_certificates_only(tmp_path):
     trusted = tmp_path / "state/opcua/trusted"
     trusted.mkdir(parents=True)
@@ -267,7 +265,6 @@ def test_a_mistaken_table_is_refused_without_showing_a_password(tmp_path, table,
     assert "hunter2" not in str(refusal.value)
 
 
-@pytest.mark.slow
 async def test_the_advice_on_security_names_a_setting_that_exists(connect, tmp_path):
     with NodeOpcUa(port := free_port(), tmp_path / "server", plain=False):
         problem = (await connect("T7", port=port).read())["T7"].problem

@@ -7,6 +7,8 @@ from thermcomp.recordings import ReadOptions, read_run, read_runs
 from tests.calibration.rig import SENSORS, changed, miss_um, rig_run, rig_runs
 from tests.outside import shared
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def result():
@@ -17,7 +19,6 @@ def chosen(result):
     return {item.target: item.family for item in result.comparison if item.chosen}
 
 
-@pytest.mark.slow
 def test_the_default_fit_predicts_an_unseen_run_about_as_well_as_it_claims(result):
     assert miss_um(result.model, rig_run(20)) < 2 * result.accuracy("dz_um").rmse_um < 1
     assert result.model.validation["targets"]["dz_um"]["rmse_um"] == round(result.accuracy("dz_um").rmse_um, 3)
@@ -29,13 +30,11 @@ def test_every_family_is_compared_and_memory_wins_where_there_is_some(result):
     assert chosen(result)["dz_um"] == "transfer"
 
 
-@pytest.mark.slow
 def test_the_simpler_of_equals_is_chosen_for_each_target():
     result = fit(rig_runs(gauge_noise_um=1.0), ["dz_um", "dx_um"])
     assert chosen(result) == {"dz_um": "transfer", "dx_um": "regression"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("choices", [{}, {"max_sensors": 2}])
 def test_a_left_out_prediction_owes_nothing_to_that_runs_gauge(choices):
     runs = rig_runs(4)
@@ -51,7 +50,6 @@ def test_one_run_is_judged_on_time_blocks_and_the_user_is_told():
     assert np.isfinite(result.left_out[0].predicted_um).all() and result.accuracy("dz_um").rmse_um < 1
 
 
-@pytest.mark.slow
 def test_a_run_that_disagrees_is_named_and_does_little_harm_unless_trusted():
     runs = rig_runs(7)
     runs[3] = changed(runs[3], "dz_um", lambda um: um + np.linspace(0, 60, len(um)))
@@ -61,7 +59,6 @@ def test_a_run_that_disagrees_is_named_and_does_little_harm_unless_trusted():
     assert miss_um(result.model, rig_run(20)) < min(0.8, miss_um(trusting.model, rig_run(20)) / 2)
 
 
-@pytest.mark.slow
 def test_a_target_that_the_inputs_do_not_explain_gets_a_warning():
     random = np.random.default_rng(3)
     runs = [changed(run, "dz_um", lambda um: random.normal(0, 0.5, len(um)).cumsum()) for run in rig_runs(4)]
@@ -75,7 +72,6 @@ def test_the_ranking_finds_the_pair_that_matters_and_max_sensors_applies_it():
     assert miss_um(result.model, rig_run(20), "dx_um") < 0.4
 
 
-@pytest.mark.slow
 def test_sparse_probes_on_uneven_rows_are_enough():
     def sparse(run):
         run = changed(run, "dz_um", lambda um: np.where(np.arange(len(um)) % 7, np.nan, um))
@@ -84,7 +80,6 @@ def test_sparse_probes_on_uneven_rows_are_enough():
     assert miss_um(fit([sparse(run) for run in rig_runs()], ["dz_um"], family="transfer").model, rig_run(20)) < 1
 
 
-@pytest.mark.slow
 def test_targets_may_come_from_different_runs():
     runs = [changed(run, "dz_um" if number == 0 else "dx_um", None) for number, run in enumerate(rig_runs(4))]
     result = fit(runs, ["dz_um", "dx_um"], family="transfer", max_sensors=4)
@@ -98,7 +93,6 @@ def test_the_model_goes_on_along_a_line_far_outside_the_fitted_range(result):
     assert um[3] - um[2] == pytest.approx(um[2] - um[1], rel=1e-6) and abs(um[1]) < 15 * abs(um[0])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("inputs", [["speed"], ["head"]])
 def test_a_single_input_of_either_kind_can_be_fitted(inputs):
     result = fit(rig_runs(3), ["dz_um"], inputs=inputs)
@@ -126,7 +120,6 @@ def test_a_wrong_choice_is_refused_with_the_remedy(choices, message):
         fit(rig_runs(2), ["dz_um"], **choices)
 
 
-@pytest.mark.slow
 def test_the_lathe_is_cleaned_unaided_and_beats_plain_regression_on_left_out_runs():
     runs = read_runs(sorted(shared("data/lathe").glob("*.csv")), ReadOptions(time_unit="min"))
     result = fit(runs, ["Disp. X", "Disp. Z"], family="transfer")
@@ -136,7 +129,6 @@ def test_the_lathe_is_cleaned_unaided_and_beats_plain_regression_on_left_out_run
     }
 
 
-@pytest.mark.slow
 def test_the_spindle_is_predicted_within_two_micrometres_on_its_published_split():
     run = read_run(shared("data/spindle/data.xlsx"))
     targets = [f"ch{number}(um)" for number in range(1, 6)]
@@ -145,7 +137,6 @@ def test_the_spindle_is_predicted_within_two_micrometres_on_its_published_split(
     assert np.abs(predict(model, run).error_um - measured_um)[6669:8892].mean() < 2.0
 
 
-@pytest.mark.slow
 def test_one_mill_model_is_right_in_air_in_cut_and_on_a_warm_start():
     mill = shared("data/mill")
     model = fit(

@@ -4,6 +4,8 @@ from thermcomp.models import Estimator, load_model, new_model, save_model
 from ..models.made_up_runs import errors_at
 from ..outside import ROOT, thermcomp
 
+pytestmark = pytest.mark.slow
+
 DRIFT, POSITIONING = (ROOT / f"docs/examples/chen-{name}.json" for name in ("spindle-drift", "y-positioning"))
 
 
@@ -25,7 +27,6 @@ def test_component_models_become_a_volumetric_one(tmp_path):
     assert errors.error_um == pytest.approx([0, -0.586 * 0.2, 0])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("second", "out", "message"),
     [(POSITIONING, "mine.json", "would be overwritten"), ("mine.json", "sum.json", "given twice")],
@@ -37,7 +38,6 @@ def test_a_slip_on_the_command_line_damages_nothing(second, out, message, tmp_pa
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [DRIFT.read_bytes()]
 
 
-@pytest.mark.slow
 def test_a_sum_learns_if_one_of_its_models_does(tmp_path):
     drift = load_model(DRIFT)
     save_model(new_model(drift.inputs, drift.targets, drift), tmp_path / "learns.json")

@@ -6,6 +6,8 @@ from thermcomp.primitives.units import parse_duration
 
 from ..outside import thermcomp
 
+pytestmark = pytest.mark.slow
+
 LOG = "Time;[red]$a_{$ (°F);dz_um;Alarm\n0;;0;0\n1;68;1,5;0\n2;77;2,5;0\n"
 
 
@@ -26,14 +28,12 @@ def test_json_holds_rows_duration_and_columns(log):
     assert result["left_out"] == [{"name": "Alarm", "reason": "alarms or events"}]
 
 
-@pytest.mark.slow
 def test_a_terminal_that_knows_only_ascii_still_gets_the_result(tmp_path):
     (path := tmp_path / "log.csv").write_text("time_s,Fräse\n0,20\n1,21\n", encoding="utf-8")
     done = thermcomp("inspect", path, env={**os.environ, "PYTHONIOENCODING": "ascii"})
     assert (done.returncode, r"Fr\xe4se" in done.stdout) == (0, True)
 
 
-@pytest.mark.slow
 def test_unclear_clock_still_shows_and_draws_the_columns_and_then_fails(log, tmp_path):
     done = thermcomp("inspect", log, "--plot", tmp_path / "plot.svg")
     assert done.returncode == 1 and "--time-unit" in done.stderr

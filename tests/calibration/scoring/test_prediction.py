@@ -7,6 +7,8 @@ from thermcomp.recordings import Column, Run, RunError
 
 from ...models.estimator.rig import HOUR, dead, fitted, spoilt, steady, typed
 
+pytestmark = pytest.mark.slow
+
 NAN = np.nan
 
 

@@ -34,6 +34,8 @@ from tests.outside import ROOT
 
 from .rig import RELEASED, ROUNDING_UM, Plc, assert_matches, released, released_run, run_of, wandering
 
+pytestmark = pytest.mark.slow
+
 LOAD = Input("power", "load", "kW", (-10, 10))
 
 
@@ -41,7 +43,6 @@ def test_every_family_has_plc_code():
     assert set(_WRITERS) == set(FAMILIES)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("family", sorted(path.stem for path in RELEASED.glob("models/*.json")))
 def test_a_released_model_matches_from_cold_and_from_warm(family):
     run = released_run()
@@ -90,7 +91,6 @@ def test_the_warm_start_matches_rested_warm_running_and_with_wrong_sensors(senso
         assert plc.run(time_s, rows) == pytest.approx(model.simulate(time_s, rows, rows[0]), abs=ROUNDING_UM)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("sensors", "with_warm_start"), [(2, False), (4, False), (5, True)])
 def test_leftover_heat_matches_near_rest_far_from_it_and_with_equal_readings(sensors, with_warm_start):
     model, random = warm_model(sensors), np.random.default_rng(4)
@@ -133,7 +133,6 @@ STARTS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("start", STARTS.values(), ids=STARTS)
 def test_what_was_learned_in_production_matches(start):
     model = new_model((), (), start())
@@ -186,7 +185,6 @@ def test_a_night_of_samples_is_worked_off_over_several_calls_with_the_outputs_he
     assert calls[-1] == pytest.approx(model.simulate(np.array([0.0, 100, 7100]), rows, rows[0])[-1], abs=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel", [*(Kernel(n, width=1.3) for n in KERNELS), *(Kernel(n, "radial") for n in RADIAL)], ids=str
 )
@@ -196,7 +194,6 @@ def test_every_kernel_of_a_diagram_matches(kernel):
     assert_matches(model, wandering(model, rows=60))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["XYFZ", "FXYZ", "YFXZ"])
 def test_all_components_of_a_volume_reach_the_tool_tip(layout):
     inputs = (SENSORS[0], *(Input(axis, "position", "mm", (50, 500)) for axis in "xyz"))
@@ -219,7 +216,6 @@ SCREWS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("cycle_s", [1, 23, 70])
 @pytest.mark.parametrize("changes", SCREWS.values(), ids=SCREWS)
 def test_a_screw_matches_through_strokes_and_rests(changes, cycle_s):

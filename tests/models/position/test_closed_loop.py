@@ -9,6 +9,8 @@ from thermcomp.simulator import Bench, SimulatedMill, load_scenario
 from thermcomp.simulator.machine.deformation import TOOL_LENGTH_MM
 from thermcomp.simulator.machine.structure import TRAVEL_MM
 
+pytestmark = pytest.mark.slow
+
 POSITIONS = ("x_mm", "y_mm", "z_mm")
 FIT = Candidate("regression", {}).fit
 MANDREL_MM = 300
@@ -59,7 +61,6 @@ def roaming_shift():
     return load_scenario("shift").changed(geometric_error=True, gauges={"follow_tool": True})
 
 
-@pytest.mark.slow
 def test_a_volumetric_model_follows_the_tool_through_the_working_volume(components):
     model = volumetric_model(components, "XYFZ", POSITIONS, tool_length_mm=TOOL_LENGTH_MM)
     result = Bench(model_from_json(model_to_json(model)), roaming_shift(), cycle_s=30, site=FAST).run()

@@ -8,6 +8,8 @@ from thermcomp.models.transfer.lags import Lags
 
 from tests.calibration.rig import SENSORS, changed, miss_um, rig_run, rig_runs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def model():
@@ -24,7 +26,6 @@ def warm_run(seed=16):
     return rig_run(seed).rows(slice(15, None))
 
 
-@pytest.mark.slow
 def test_a_warm_start_is_several_times_better_than_assuming_rest(model):
     assert miss_um(from_rest(model), warm_run()) > 10
     assert miss_um(model, warm_run()) < 2.5
@@ -46,7 +47,6 @@ def test_a_failed_sensor_does_not_spoil_a_warm_start(model):
     assert miss_um(model, changed(warm_run(), "column", lambda degc: degc + 30)) < 3.5
 
 
-@pytest.mark.slow
 def test_calibration_runs_may_themselves_start_warm():
     runs = [*rig_runs(4), warm_run(7), warm_run(8)]
     assert miss_um(fit(runs, ["dz_um"], family="transfer").model, rig_run(16)) < 1

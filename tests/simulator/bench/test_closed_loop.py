@@ -8,8 +8,9 @@ from thermcomp.simulator.servers.register_map import PROTOCOLS
 
 from ..cases import one_sensor_model, standing
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 async def test_a_seeded_shift_leaves_the_same_error_over_every_protocol_and_on_the_bench(mill_model, tmp_path):
     shift, cycle_s = load_scenario("shift").changed(probe={"every": "2h"}), 120
     bench = Bench(mill_model, shift, cycle_s=cycle_s).run()
