@@ -43,12 +43,16 @@ def probe(work: Work, command: Command, touch: Touch | None = None) -> None:
         if refusal := _refusal(work, command, axis, miss):
             work.events.append(Event("probe_rejected", axis, f"{command.source}: {refusal}"))
         elif doubted and doubted.size_um and _is_believable(work, axis, miss.um, doubted.size_um):
-            _note(work, command, axis, miss, -miss.um)
-            set_datum(work, axis, work.memory.datum_um[axis] - miss.um)
+            _move_datum(work, command, axis, miss)
         else:
             misses[axis] = miss
     if misses and work.estimator is not None:
         _tell_model(work, work.estimator, command, misses)
+
+
+def _move_datum(work: Work, command: Command, axis: str, miss: _Miss) -> None:
+    _note(work, command, axis, miss, -miss.um)
+    set_datum(work, axis, work.memory.datum_um[axis] - miss.um)
 
 
 def _miss(work: Work, command: Command, touch: Touch | None, axis: str) -> _Miss:
@@ -114,6 +118,12 @@ def _is_believable(work: Work, axis: str, miss_um: float, size_um: float) -> boo
     return abs(miss_um) <= min(size_um + _MODEL_MISS_UM, 2 * rule.limit_um)
 
 
+def _undoes_the_last(work: Work, axis: str, miss: _Miss) -> bool:
+    """The last probe met a chip and was believed. This one finds the machine where the model had it."""
+    last = work.memory.probes.get(axis, LastProbe())
+    return miss.exact and work.rules.edition > 1 and abs(miss.um - last.moved_um) <= _SAME_MISS * abs(last.moved_um)
+
+
 def _tell_model(work: Work, state: EstimatorState, command: Command, misses: dict[str, _Miss]) -> None:
     link, memory, old_um = work.active, work.memory, work.errors_um
     assert work.estimate is not None
@@ -138,6 +148,8 @@ def _tell_model(work: Work, state: EstimatorState, command: Command, misses: dic
             surprises_um[axis] = accepted_um[link.model.targets[target]]
             work.measured_um[work.rules.channels[index].target] = float(measured_um[target])
             _note(work, command, axis, misses[axis], old_um[index] - work.errors_um[index])
+        elif _undoes_the_last(work, axis, misses[axis]):
+            _move_datum(work, command, axis, misses[axis])
         else:
             _note(work, command, axis, misses[axis], None)
     told_um = {axis: float(measured_um[targets[axis]]) for axis in surprises_um}

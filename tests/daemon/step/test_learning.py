@@ -134,3 +134,13 @@ def test_a_rejected_probe_that_heat_could_explain_clears_ready_until_the_next(ta
     assert taught.report(left_um, 4).count("probe_rejected") == 1
     assert (taught.um(), taught.flags) == (pytest.approx(standing_um, abs=0.2), (1, ready))
     assert taught.probe(needed_um(taught), 4).flags == (1, 1)
+
+
+def test_one_true_probe_undoes_a_chip_that_three_probes_agreed_on(taught):
+    right_um = taught.um()
+    for _ in range(3):
+        taught.probe(right_um + 70, 10)
+    assert taught.um() == pytest.approx(right_um + 70, abs=2)
+    taught.probe(right_um, 10)
+    assert (taught.um(), taught.flags) == (pytest.approx(right_um, abs=2), (1, 1))
+    assert um_per_k(taught) == pytest.approx(7, abs=0.7)
