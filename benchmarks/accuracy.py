@@ -1,6 +1,6 @@
 """Scores thermcomp's families beside scikit-learn and SysIdentPy on unseen runs, and prints Markdown tables.
 
-python benchmarks/accuracy.py DATA [--section NAME]... [--write docs/accuracy.md]
+python benchmarks/accuracy.py DATA [--section NAME]... [--write docs/explanation/accuracy.md]
 """
 
 import argparse

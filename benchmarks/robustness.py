@@ -1,6 +1,6 @@
 """Failed sensors, false alarms, the band and probes, all on unseen runs. Prints Markdown tables.
 
-python benchmarks/robustness.py DATA [--section NAME]... [--write docs/estimator.md]
+python benchmarks/robustness.py DATA [--section NAME]... [--write docs/explanation/estimator.md]
 """
 
 import argparse

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs or upgrades thermcomp as a systemd service. See docs/deployment.md.
+# Installs or upgrades thermcomp as a systemd service. See docs/how-to/deployment.md.
 set -eu
 umask 022
 

@@ -56,7 +56,7 @@ def z_before_and_after_um(printed, figure="peak"):
 def tutorial(tmp_path_factory):
     """The folder after the tutorial's commands, and what the last simulator printed."""
     folder = tmp_path_factory.mktemp("tutorial")
-    return folder, follow("".join(blocks("docs/tutorial.md", "sh")), folder)[1]
+    return folder, follow("".join(blocks("docs/tutorials/from-logs.md", "sh")), folder)[1]
 
 
 @pytest.mark.slow
@@ -67,7 +67,7 @@ def test_the_tutorial_ends_with_a_machine_whose_drift_is_cut_tenfold(tutorial):
 
 @pytest.mark.slow
 def test_the_second_tutorial_ends_with_a_machine_that_has_learned(tmp_path):
-    _, simulator = follow("".join(blocks("docs/tutorial-learning.md", "sh")), tmp_path)
+    _, simulator = follow("".join(blocks("docs/tutorials/from-probes.md", "sh")), tmp_path)
     before_um, after_um = z_before_and_after_um(simulator, "RMSE")
     assert after_um < before_um / 4
     assert load_model(tmp_path / "learned.json").learning.targets["dz_um"].lessons > 40
@@ -100,12 +100,12 @@ def test_the_readmes_make_targets_run_what_is_tested_elsewhere():
 def test_the_python_example_runs_on_the_tutorials_logs(tutorial, monkeypatch):
     monkeypatch.chdir(tutorial[0])
     names = {}
-    exec(blocks("docs/calibration.md", "python")[0], names)
+    exec(blocks("docs/how-to/calibration.md", "python")[0], names)
     assert abs(names["error_um"] - names["unseen"].column("dz_um").values).max() < 8
 
 
 def test_the_probe_example_is_a_valid_part_of_a_site_file(tmp_path):
-    examples = tomllib.loads("".join(blocks("docs/operation.md", "toml")))
+    examples = tomllib.loads("".join(blocks("docs/how-to/operation.md", "toml")))
     document = tomllib.loads(write_site(tmp_path).read_text()) | examples
     assert site_from_dict(document, tmp_path, "the example").probe.errors["z"].scale == 0.1
 

@@ -1,6 +1,6 @@
 (* The controller's half of thermcomp: it checks heartbeat, valid flag, limit and rate again, and keeps
    the last good offset when one of them fails. Call one instance per axis in every scan of a cyclic task.
-   Version 2. See docs/plc-block.md. *)
+   Version 2. See docs/how-to/plc-block.md. *)
 FUNCTION_BLOCK FB_ThermalOffset
 VAR_INPUT
     Heartbeat : UINT;               (* from thermcomp: 1 to 32767 and round, a step each of its cycles *)

@@ -1,7 +1,7 @@
 (* FB_ThermalOffset for an axis whose offset is a table over position, such as a ball screw's. It makes the same
    checks on every point, and joins the points by straight lines at the axis's position. Each point keeps to the
    limit and the rate, so every position between them does. Call one instance per axis in every scan of a cyclic
-   task. Version 1. See docs/plc-block.md. *)
+   task. Version 1. See docs/how-to/plc-block.md. *)
 TYPE
     ThermalPoints : ARRAY[1..16] OF LREAL;
 END_TYPE

@@ -32,7 +32,7 @@ def test_a_table_replaces_only_what_stands_between_its_markers(command, tmp_path
 
 def test_the_accuracy_page_has_a_place_for_every_section(command):
     for section in command["SECTIONS"]:
-        assert "a new table" in command["with_table"](ROOT / "docs/accuracy.md", section, "a new table")
+        assert "a new table" in command["with_table"](ROOT / "docs/explanation/accuracy.md", section, "a new table")
 
 
 def test_only_rows_where_both_gauges_stand_long_or_one_is_over_range_go_unscored(data):

@@ -86,5 +86,5 @@ def test_promtool_accepts_the_configuration_and_the_alerts_fire_when_they_should
 
 def test_every_alert_has_a_test_and_a_line_in_the_docs():
     alerts = re.findall(r"- alert: (\w+)", (ROOT / "deploy/prometheus/alerts.yml").read_text())
-    for path in ("tests/deploy/alerts_test.yml", "docs/monitoring.md"):
+    for path in ("tests/deploy/alerts_test.yml", "docs/how-to/monitoring.md"):
         assert set(re.findall(r"\bThermcomp[A-Z]\w+", (ROOT / path).read_text())) == set(alerts)

@@ -133,7 +133,7 @@ def test_the_docs_list_every_metric_and_the_alerts_use_no_other(shop):
         return set(re.findall(r"\bthermcomp_[a-z_]+", text))
 
     exported = names(" ".join(re.findall(r"(?m)^# TYPE (\S+)", get(shop.ports["mill"], "/metrics"))))
-    assert names((ROOT / "docs/monitoring.md").read_text()) == exported
+    assert names((ROOT / "docs/how-to/monitoring.md").read_text()) == exported
     assert names(ALERTS.read_text()) <= exported
 
 

@@ -1,4 +1,4 @@
-"""The examples of docs/simulator.md."""
+"""The examples of docs/reference/simulator.md."""
 
 import re
 
