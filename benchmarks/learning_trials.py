@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,12 +80,13 @@ def tool_change(trial: Trial, random: np.random.Generator) -> Trial:
     return _moved(trial, random.choice([-1, 1]) * SHIFT_UM * (trial.run.time_s >= at_s))
 
 
-def wear(trial: Trial, random: np.random.Generator) -> Trial:
-    """Through the first two weeks, in the hours of work. The tool is changed when its life is over."""
+def wear(trial: Trial, random: np.random.Generator, *, alike: bool = True) -> Trial:
+    """Through the first two weeks, in the hours of work. The tools all last equally long, or each has its own life."""
     time_s = trial.run.time_s
     worked_h = np.cumsum(np.diff(time_s, prepend=0) * np.isfinite(trial.true_um).all(axis=1)) / HOUR_S
-    life_h = TOOL_LIFE_H * random.uniform(0.5, 1.5)
-    return _moved(trial, random.choice([-1, 1]) * WEAR_UM_PER_H * (worked_h % life_h) * (time_s < _LAST_DISTURBED_S))
+    new_at_h = np.cumsum([0, *np.resize(TOOL_LIFE_H * random.uniform(0.5, 1.5, 1 if alike else 100), 100)])
+    age_h = worked_h - new_at_h[np.searchsorted(new_at_h, worked_h, side="right") - 1]
+    return _moved(trial, random.choice([-1, 1]) * WEAR_UM_PER_H * age_h * (time_s < _LAST_DISTURBED_S))
 
 
 def chips(trial: Trial, random: np.random.Generator) -> Trial:
@@ -108,6 +110,7 @@ def drifting_sensor(trial: Trial, random: np.random.Generator) -> Trial:
 DISTURBANCES: dict[str, Callable[[Trial, np.random.Generator], Trial]] = {
     f"A tool change shifts the probe by {SHIFT_UM:g} µm": tool_change,
     f"Wear of {WEAR_UM_PER_H:g} µm an hour, which each tool change resets": wear,
+    "The same, with tools that last for 8 to 24 hours at random": partial(wear, alike=False),
     f"A chip spoils one probe in {CHIP_ONE_IN} by {CHIP_UM:g} µm": chips,
     f"A sensor starts to drift by {DRIFT_K_PER_DAY:g} K a day": drifting_sensor,
 }

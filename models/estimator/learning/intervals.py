@@ -88,13 +88,14 @@ def covariance(causes: Array, sizes: Array) -> Array:
     return np.tensordot(sizes[:CAUSES] ** 2, causes, 1)
 
 
-def without_strays(seen: bayes.Surprises, linked: Array) -> tuple[bayes.Surprises, Array]:
-    """Takes out steps and stray measurements, the plainest first. Also gives the covariance that they add.
+def without_strays(seen: bayes.Surprises, linked: Array) -> tuple[bayes.Surprises, Array, float]:
+    """Takes out steps and stray measurements, the plainest first.
 
+    Also gives the covariance that they add, and the logarithm of the odds that this gains.
     Each gets the variance that makes the measurements most likely (Tipping and Faul 2003, eq. 20).
     """
     (precision, pull), count = seen, len(linked)
-    added = np.zeros((count, count))
+    added, gain = np.zeros((count, count)), 0.0
     for _ in range(int(np.ceil(_MOST_STRAYS * count))):
         # A step spoils one change. A stray measurement spoils two, with opposite signs.
         own = precision.diagonal()
@@ -112,5 +113,6 @@ def without_strays(seen: bayes.Surprises, linked: Array) -> tuple[bayes.Surprise
         variance = (squared[worst] - 1) / weights[worst]
         across, share = precision @ shape, variance / squared[worst]
         precision, pull = precision - share * np.outer(across, across), pull - share * pulls[worst] * across
+        gain += beyond[worst] / 2
         added += variance * np.outer(shape, shape)
-    return bayes.Surprises(precision, pull), added
+    return bayes.Surprises(precision, pull), added, gain

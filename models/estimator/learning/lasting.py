@@ -13,6 +13,7 @@ import numpy as np
 from ... import bayes
 from ...family import Array
 from .intervals import CAUSES, LOADS, TEMPERATURES, Intervals, covariance, covariances, without_strays
+from .wear import find_wear
 
 MOST_KEPT, SUMMED_AT_ONCE = 96, 32  # lessons; the work for a probe grows with the cube of the first
 _FORGETS_S = 365 * 86400.0  # bearings wear, and machines are repaired
@@ -133,8 +134,7 @@ class Lasting:
         prior, causes = bayes.prior(widths, self.evidence), covariances(kept)
         if not kept.size:
             return _Solution(prior, sizes, causes, causes[0])
-        seen = bayes.surprises(prior, kept.changes, kept.change_um, covariance(causes, sizes))
-        seen, strays = without_strays(seen, kept.linked)
+        seen, strays = _thermal(prior, kept, covariance(causes, sizes))
         belief = bayes.posterior(prior, kept.changes, seen)
 
         # One step towards the most likely sizes: each cause should explain as much as it is free to (MacKay 1992).
@@ -149,3 +149,15 @@ class Lasting:
         move = (explained - free - away / _SIZE_DOUBT**2) / (np.abs(explained) + free + 1 / _SIZE_DOUBT**2)
         away = np.clip(away + np.clip(move, -_LARGEST_MOVE, _LARGEST_MOVE), -_FURTHEST, _FURTHEST)
         return _Solution(belief, self.first_sizes * np.exp(away), causes, strays)
+
+
+def _thermal(prior: bayes.Gaussian, kept: Intervals, noise: Array) -> tuple[bayes.Surprises, Array]:
+    """The lessons without steps and strays, and without wear if that explains them better; and what these add."""
+    plain = bayes.surprises(prior, kept.changes, kept.change_um, noise)
+    seen, strays, gain = without_strays(plain, kept.linked)
+    if wear := find_wear(plain, kept.worked_h):
+        worn = bayes.surprises(prior, kept.changes, kept.change_um, noise + wear.covariance)
+        worn, others, their_gain = without_strays(worn, kept.linked)
+        if wear.gain + their_gain > gain:
+            return worn, others + wear.covariance
+    return seen, strays

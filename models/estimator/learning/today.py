@@ -75,7 +75,7 @@ def _forecast(lasting: Lasting, today: Today, written: Array, sizes: Array) -> F
     if recent.size:
         left_um, noise = recent.change_um - recent.changes @ weights, iv.covariance(iv.covariances(recent), sizes)
         seen = bayes.surprises(lasting.belief, recent.changes, recent.change_um, noise)
-        seen, strays = iv.without_strays(seen, recent.linked)
+        seen, strays, _ = iv.without_strays(seen, recent.linked)
         precision = np.linalg.inv(noise + strays)
 
         # How each change goes with each of today's terms, as they are at the last point.
