@@ -35,6 +35,7 @@ _SIZES = {
     "probe-late": (5, 300),
     "open-door": (-12, 12),
 }
+_BOOT_S = 2 * MINUTE_S  # nobody can touch off before the controller is up
 _OF_THE_PROBE = ("chip", "probe-sign", "probe-late")
 # A controller that changes its offset while it reports an old one cannot be seen through, so these never overlap.
 _HIDING, _HIDDEN = ("readback-paused", "readback-late"), ("drop", "overwrite")
@@ -96,6 +97,8 @@ def plan_year(days: float, faults: int, seed: int, kinds: tuple[str, ...] = KIND
             _add_working_day(plan, day * DAY_S + HOUR_S, random)
     for at_s in np.sort(random.uniform(HOUR_S, days * DAY_S, faults)).tolist():
         _add_fault(plan, at_s, kinds, random)
+    dark = [span for span in plan.faults if (span.kind, span.detail) == ("power-cut", "plc")]
+    plan.rezeros = [one for one in plan.rezeros if not any(s.from_s <= one["at_s"] < s.to_s + _BOOT_S for s in dark)]
     return plan
 
 

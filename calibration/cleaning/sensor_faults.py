@@ -107,6 +107,8 @@ def _longest_silence(time_s: Array, rows: Indices) -> float:
 
 def _jump(time_s: Array, readings: Array) -> tuple[int, float] | None:
     """The row and size of the first large, fast change that stops dead. Real heating tails off."""
+    if not len(readings) or np.ptp(readings) <= JUMP_K:
+        return None
     rows = _separate_rows(time_s, readings)
     steps, spans_s = np.diff(readings[rows]), np.diff(time_s[rows])
     if not len(steps):
@@ -135,8 +137,8 @@ def _separate_rows(time_s: Array, readings: Array) -> Indices:
         period_s = max(period_s, float(np.percentile(np.diff(changed_s), 10)))
     if np.percentile(spans_s, 10) > period_s / 2:
         return np.arange(len(time_s))
-    rows = [0]
-    while (row := max(int(np.searchsorted(time_s, time_s[rows[-1]] + 0.9 * period_s)), rows[-1] + 1)) < len(time_s):
+    rows, following = [0], np.searchsorted(time_s, time_s + 0.9 * period_s).tolist()
+    while (row := max(following[rows[-1]], rows[-1] + 1)) < len(time_s):
         rows.append(row)
     return np.unique([*rows, len(time_s) - 1])
 

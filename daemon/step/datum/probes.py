@@ -19,7 +19,6 @@ from .probe_sign import is_suspected, judge_sign, try_again
 from .rezero import set_datum
 
 _MODEL_MISS_UM = 15.0  # what a probe may show beyond the doubt about the datum
-_UNSEEN_HEAT_UM = 60.0  # a rejected probe that shows less may be true; more is a chip, until a second one agrees
 _AWAY_MM = 1.0  # an axis that is further from where the probe touched has moved on
 _SAME_MISS = 0.25  # of their size: two rejected probes that are closer agree
 
@@ -161,9 +160,11 @@ def _note(work: Work, command: Command, axis: str, miss: _Miss, moved_um: float 
     last, detail = work.memory.probes.get(axis, LastProbe()), f"{command.source}: {command.axes_um[axis]:+.1f} um left"
     if moved_um is None:
         work.events.append(Event("probe_rejected", axis, f"{detail} is not plausible"))
+        # The offset itself can be wrong by its limit. More is a chip, until a second probe agrees.
+        may_be_true = abs(miss.um) <= work.rules.channels[work.active.offsets[axis]].limit_um
         if last.rejected and abs(miss.um - last.miss_um) <= _SAME_MISS * abs(miss.um):
             doubt(work, axis, f"two probes in a row have found {miss.um:+.0f} um", 0.0)
-        elif abs(miss.um) <= _UNSEEN_HEAT_UM and axis not in work.memory.doubts:
+        elif may_be_true and axis not in work.memory.doubts:
             doubt(work, axis, f"a probe has found {miss.um:+.0f} um, which is more than the model can explain", 0.0)
     else:
         work.events.append(Event("probe", axis, detail if miss.exact else f"{detail}, while the offset was moving"))

@@ -72,7 +72,7 @@ class Monitor:
         """A step with all the checks."""
         layout, values, dark = self._layout_of(state.record), _readings(values), False
         if state.record.screening:
-            state, values, dark = self._screened(state, values, dt_s)
+            state, values, dark = self._screened(replacing.without_wrong_shifts(layout, state), values, dt_s)
         record, lost, parts, change = state.record, np.isnan(values), state.parts, None
         age_s = state.age_s + dt_s
         seen = np.where(lost | layout.is_checked if dark else lost, state.values, values)
@@ -83,6 +83,7 @@ class Monitor:
             before, trusted = record.recent, watch.trusted
             if trusted.tobytes() != record.watch.trusted.tobytes():
                 if record.screening:
+                    state, recent = replacing.carry_on_from_stand_ins(layout, state, watch, seen, recent)
                     record, watch, seen = replacing.judge_returns(layout, state, watch, seen, recent)
                 parts, before, change = catch_up.change_sensors(layout, state, watch, seen)
             if guessed := lost[layout.loads].any():
@@ -118,7 +119,9 @@ class Monitor:
             if screening.stale_s.any() or (lost & layout.is_load).any() or waking.stale_inputs(layout, lost).any():
                 return self.review(self.review(state, nothing, gap_s)[0], values, 0.0)[0]
             assert after.record.screening
-            screening = after.record.screening._replace(trend=screening.trend._replace(settled_s=0.0))
+            shifts = after.record.screening.shifts  # No stand-in is carried across a gap.
+            shifts, trend = shifts._replace(taken_in=np.zeros_like(shifts.taken_in)), screening.trend.after_gap()
+            screening = after.record.screening._replace(shifts=shifts, trend=trend)
             state, values = after._replace(record=after.record._replace(screening=screening)), believed
         record, lost = state.record, np.isnan(values)
         age_s, seen = state.age_s + gap_s, np.where(lost, state.values, values)
@@ -163,6 +166,10 @@ class Monitor:
         if not (screening := state.record.screening):
             return state.record
         shifts, trend = screening.shifts.confirmed(), screening.trend.confirmed(needless=as_expected)
+        if (watch := state.record.watch) and not self._layout.is_dark(state.record.lost):
+            taken_in = np.zeros_like(shifts.taken_in)
+            taken_in[self._layout.among_temperatures] = ~watch.trusted
+            shifts = shifts._replace(taken_in=taken_in)
         return state.record._replace(screening=screening._replace(shifts=shifts, trend=trend))
 
     def probed(self, state: Tracked, surprise: float, teach: bool) -> Record:

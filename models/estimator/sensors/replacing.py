@@ -4,12 +4,37 @@ import numpy as np
 
 from ...family import Array, ModelError
 from .checks import Watch
+from .fault_isolation import STUCK_AFTER_S
 from .layout import InputLayout
 from .plausibility.motion import Motion, restarted
 from .plausibility.shifts import Shifts, is_another_sensor, no_shifts
+from .plausibility.trend import no_trend
 from .state import Record, Tracked
 
+_SHIFTS_SUSPECTED_S = 3600.0  # most faults have ended by then
 _FORGOTTEN_S = 4 * 3600.0  # after so long a stand-in no longer knows how its sensor stood to the others
+
+
+def carry_on_from_stand_ins(
+    layout: InputLayout, state: Tracked, watch: Watch, values: Array, recent: Array
+) -> tuple[Tracked, Array]:
+    """A probe or re-zero that came while a sensor was out has taken in the error of its stand-in.
+
+    So when it comes back, the difference goes into its reference. Gives the new state and recent history.
+    """
+    record, before, screening = state.record, state.record.watch, state.record.screening
+    assert before
+    assert screening
+    taken_in, checked = screening.shifts.taken_in.copy(), layout.among_temperatures
+    if not (back := watch.trusted & ~before.trusted & taken_in[checked]).any():
+        return state, recent
+    moved_k, usual = np.zeros(len(values)), before.usual.copy()
+    moved_k[layout.sensors] = (values - layout.filled(values, before, recent))[layout.sensors] * back
+    usual[: len(back)] += moved_k[layout.sensors]
+    taken_in[checked] &= ~back
+    screening = screening._replace(shifts=screening.shifts._replace(taken_in=taken_in))
+    record = record._replace(watch=before._replace(usual=usual), screening=screening)
+    return _moved(state._replace(record=record), moved_k), recent + moved_k
 
 
 def judge_returns(
@@ -58,6 +83,7 @@ def replace_sensor(layout: InputLayout, state: Tracked, column: int, values: Arr
         shifts.module,
         shifts.returned_k * ~it,
         shifts.unmeasured | (it & unknown),
+        shifts.taken_in & ~it,
     )
     seen, this = state.values.copy(), np.arange(len(values)) == column
     seen[column] = degc = values[column] - shifts.taken_off_k[it][0]
@@ -74,6 +100,30 @@ def replace_sensor(layout: InputLayout, state: Tracked, column: int, values: Arr
     )
 
 
+def without_wrong_shifts(layout: InputLayout, state: Tracked) -> Tracked:
+    """A sensor may be left out only for what is taken off the readings, after faults that came on top of each other.
+
+    If the readings agree well as they are, the shifts go into the reference, so that no rise changes.
+    """
+    record, watch, screening = state.record, state.record.watch, state.record.screening
+    if not (watch and screening and layout.checks and watch.unused_s.max() > _SHIFTS_SUSPECTED_S):
+        return state
+    shifts, checked = screening.shifts, layout.among_temperatures
+    if record.lost.any() or shifts.in_doubt or not shifts.taken_off_k.any() or watch.still_s.max() > STUCK_AFTER_S:
+        return state
+    raw = layout.checks.start(watch.degc + shifts.taken_off_k[checked])
+    if not layout.checks.agree_well(raw):
+        return state
+    moved_k, taken_off_k = np.zeros(len(state.values)), shifts.taken_off_k.copy()
+    moved_k[layout.sensors], taken_off_k[checked] = raw.degc - state.values[layout.sensors], 0.0
+    screening = screening._replace(
+        shifts=no_shifts(len(taken_off_k))._replace(taken_off_k=taken_off_k),
+        motion=_lowered(screening.motion, taken_off_k - shifts.taken_off_k),
+        trend=no_trend(len(checked), screening.trend.widened),
+    )
+    return _moved(state._replace(record=record._replace(watch=raw, screening=screening)), moved_k)
+
+
 def inherited(layout: InputLayout, old: InputLayout, shifts: Shifts) -> Shifts:
     """The shifts that another model had found, for this model's sensors."""
     names, theirs = ([each.names[column] for column in each.temperatures] for each in (layout, old))
@@ -82,6 +132,12 @@ def inherited(layout: InputLayout, old: InputLayout, shifts: Shifts) -> Shifts:
     for field, known in zip(fields, shifts, strict=True):
         field[here] = known[[theirs.index(names[index]) for index in here]]
     return Shifts(*fields)
+
+
+def _moved(state: Tracked, moved_k: Array) -> Tracked:
+    """With other levels, and the same rises."""
+    record = state.record._replace(recent=state.record.recent + moved_k)
+    return state._replace(reference=state.reference + moved_k, values=state.values + moved_k, record=record)
 
 
 def _lowered(motion: Motion, step_k: Array) -> Motion:

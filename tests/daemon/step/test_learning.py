@@ -128,7 +128,7 @@ def test_probes_of_the_wrong_sign_leave_no_lesson(taught):
     assert um_per_k(taught) == pytest.approx(7, abs=0.7)
 
 
-@pytest.mark.parametrize(("left_um", "ready"), [(30, 0), (150, 1)])
+@pytest.mark.parametrize(("left_um", "ready"), [(30, 0), (250, 1)])
 def test_a_rejected_probe_that_heat_could_explain_clears_ready_until_the_next(taught, left_um, ready):
     standing_um = taught.um()
     assert taught.report(left_um, 4).count("probe_rejected") == 1

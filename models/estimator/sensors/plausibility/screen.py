@@ -52,6 +52,7 @@ class Screen:
             return fresh
         # A jump that nobody has confirmed may have been undone unseen, and the new reference takes it in anyway.
         shifts = carried.shifts._replace(taken_off_k=carried.shifts.taken_off_k - carried.shifts.unconfirmed_k)
+        shifts = shifts._replace(taken_in=fresh.shifts.taken_in)
         return fresh._replace(loads=carried.loads, shifts=shifts.confirmed())
 
     def first(self, screening: Screening, values: Array, *, strict: bool = False) -> Array:

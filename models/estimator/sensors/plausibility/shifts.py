@@ -27,6 +27,7 @@ class Shifts(NamedTuple):
     module: Mask  # whether that part came with a jump of the whole module
     returned_k: Array  # how far from its stand-in it last came back, where that was too little to judge
     unmeasured: Mask  # replaced, by a sensor whose difference is not known
+    taken_in: Mask  # a probe or re-zero has come while it was left out
 
     @property
     def in_doubt(self) -> bool:
@@ -39,7 +40,7 @@ class Shifts(NamedTuple):
                 taken_off_k, unconfirmed_k = taken_off_k - left_k * moved, unconfirmed_k * ~moved
                 break
         return Shifts(
-            taken_off_k, unconfirmed_k, np.where(moved, module, self.module), self.returned_k * ~moved, self.unmeasured
+            taken_off_k, unconfirmed_k, np.where(moved, module, self.module), self.returned_k * ~moved, *self[4:]
         )
 
     def confirmed(self) -> "Shifts":
@@ -48,7 +49,7 @@ class Shifts(NamedTuple):
 
 def no_shifts(count: int) -> Shifts:
     zeros, none = np.zeros(count), np.zeros(count, dtype=bool)
-    return Shifts(zeros, zeros, none, zeros, none)
+    return Shifts(zeros, zeros, none, zeros, none, none)
 
 
 def module_jump_k(change_k: Array, motion: Motion, jump_k: Array, elapsed_s: Array) -> Array | None:
@@ -62,7 +63,9 @@ def module_jump_k(change_k: Array, motion: Motion, jump_k: Array, elapsed_s: Arr
     allowed_k = sudden_k + np.maximum(jump_k - _JUMP_OVER_RATE_K, _LEAST_RATE_K_PER_MIN) * minutes
     if np.count_nonzero(np.abs(change_k) > allowed_k) < needed:
         return None
-    return np.where(known, change_k - motion.trend_k_per_s * np.minimum(elapsed_s, 60.0), 0.0)
+    step_k = change_k - motion.trend_k_per_s * np.minimum(elapsed_s, 60.0)
+    # Left behind, a sensor that is not in use just now would never agree with the others again.
+    return np.where(known, step_k, np.median(step_k[known]))
 
 
 def is_another_sensor(off_k: Array, motion: Motion, deviation_k: Array, unused_s: Array) -> Mask:

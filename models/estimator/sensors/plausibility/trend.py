@@ -13,6 +13,8 @@ from ....family import Array
 
 USUAL_S = 3600.0  # a drift shows as what it adds in about this time
 SETTLES_S = 1800.0  # after a start, a gap or a stand-in, the inputs' history is a guess for about this long
+_UNSETTLED = 300.0, 3.0  # until then only a quick fall shows, as of a sensor that comes off: seconds, and limits
+_AN_INSTANT_S = 1e-9
 _LONGEST_STEP_S = 900.0  # what happened in a longer one is not known
 _MATTERS_UM = 2.0  # a smaller error is within the tolerance of a finishing pass
 _BACK = 0.5  # of the limit: the doubt ends by itself
@@ -31,6 +33,9 @@ class Trend(NamedTuple):
     @property
     def in_doubt(self) -> bool:
         return bool(self.off_k.any())
+
+    def after_gap(self) -> "Trend":
+        return self._replace(settled_s=0.0)
 
     def confirmed(self, *, needless: bool) -> "Trend":
         """A probe or a re-zero has taken in whatever has drifted so far."""
@@ -53,10 +58,11 @@ class TrendCheck:
         """Not `comparable` is a moment with an input missing, or with a load that the calibration lacked."""
         residuals_k, limits_k = self._weights @ lagged, trend.widened * self._limits_k
         widened = 1 + (trend.widened - 1) * math.exp(-elapsed_s / _NARROWS_S)
-        settled_s = trend.settled_s + elapsed_s if comparable and elapsed_s <= _LONGEST_STEP_S else 0.0
-        if settled_s < SETTLES_S:
+        if not comparable or elapsed_s > _LONGEST_STEP_S or not trend.settled_s:
+            settled_s = max(trend.settled_s - elapsed_s, 0.0) if trend.settled_s or not comparable else _AN_INSTANT_S
             return Trend(residuals_k - trend.off_k, trend.off_k, settled_s, widened)
-        off_k = residuals_k - trend.usual_k
-        if (np.abs(off_k) > (_BACK if trend.in_doubt else 1.0) * limits_k).any():
+        off_k, settled_s = residuals_k - trend.usual_k, min(trend.settled_s + elapsed_s, SETTLES_S)
+        usual_s, leniency = (USUAL_S, 1.0) if settled_s == SETTLES_S else _UNSETTLED
+        if (np.abs(off_k) > (_BACK if trend.in_doubt else leniency) * limits_k).any():
             return Trend(trend.usual_k, off_k, settled_s, widened)
-        return Trend(trend.usual_k - math.expm1(-elapsed_s / USUAL_S) * off_k, 0 * off_k, settled_s, widened)
+        return Trend(trend.usual_k - math.expm1(-elapsed_s / usual_s) * off_k, 0 * off_k, settled_s, widened)

@@ -1,6 +1,7 @@
 """Inputs that are wrong together, or wrong within their range."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -127,3 +128,35 @@ def test_inputs_may_come_on_in_any_order_after_a_night(order):
     assert not estimate.unused
     assert not estimator.doubts(state)
     assert departure_um(few(), run, healthy)[row_at(16.2 * HOUR) :].max() < 1.5
+
+
+@pytest.mark.parametrize("learns", [True, False])
+def test_a_sensor_that_comes_back_does_not_correct_again_what_a_probe_has_corrected(learns):
+    model = few() if learns else replace(few(), learning=None)
+    # While it is out, it comes to read 1 K more than its stand-in knows.
+    run = spoilt(spoilt(steady(hours=7), "head", lambda degc, since_s: degc + 1, HOUR), "head", dead, HOUR, 6 * HOUR)
+    probes_um = np.where(run.time_s == 5.9 * HOUR, run.column("dz_um").values, np.nan)[:, None]
+    moved_um = [
+        np.diff(predict(model, run, probes_um=told)["dz_um"][[row_at(5.95 * HOUR), -1]])[0]
+        for told in (None, probes_um)
+    ]
+    assert abs(moved_um[1]) < 0.5 * abs(moved_um[0])
+
+
+def test_a_sensor_is_not_left_out_for_good_for_what_was_wrongly_taken_off_its_readings():
+    model, run = few(), steady(hours=9)
+    estimator, state, _ = stepped(model, run, 4 * HOUR)
+    record, shifts = state.memory.record, state.memory.record.screening.shifts
+    screening = record.screening._replace(shifts=shifts._replace(taken_off_k=np.array([0.0, 0.0, 9.0, 0.0])))
+    state, left_out = state._replace(memory=state.memory._replace(record=record._replace(screening=screening))), []
+    for values in rows_of(model, run)[row_at(4 * HOUR) + 1 :]:
+        state, estimate = estimator.step(state, values, PERIOD_S)
+        left_out.append(bool(estimate.unused))
+    assert left_out[10] and not any(left_out[row_at(1.1 * HOUR) :])
+    assert estimate.error_um[0] == pytest.approx(predict(model, run)["dz_um"][-1], abs=1)
+
+
+def test_a_sensor_that_was_lost_while_its_module_jumped_is_used_again():
+    run = spoilt(spoilt(steady(), MODULE, lambda degc, since_s: degc + 9), "column", dead, 1.9 * HOUR, 2.1 * HOUR)
+    assert all(outage.end_s for outage in predict(few(), run).outages)
+    assert departure_um(few(), run, steady()).max() < 2
