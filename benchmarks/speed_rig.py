@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -145,10 +145,17 @@ def daemon(on: Machine, *, wait: bool = True) -> Iterator[subprocess.Popen[str]]
 
 def teach(on: Machine, probes: int = 5) -> None:
     """So that the running daemon has a learned model to step and to store."""
+    _wait(on, lambda status: status["ready"])  # A probe from before the reference does not count.
     for number in range(1, probes + 1):
         on.probe(number)
-        while f"measurement {number}:" not in json.dumps(on.status()["probes"]):
-            time.sleep(0.05)
+        _wait(on, lambda status, number=number: f"measurement {number}:" in json.dumps(status["probes"]))
+
+
+def _wait(on: Machine, condition: Callable[[dict[str, Any]], bool]) -> None:
+    deadline_s = time.monotonic() + 30
+    while not condition(status := on.status()):
+        assert time.monotonic() < deadline_s, json.dumps(status)
+        time.sleep(0.05)
 
 
 def taught(on: Machine) -> None:
