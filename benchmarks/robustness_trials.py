@@ -128,9 +128,9 @@ def _fault_row(trials: list[Trial], fault: str) -> list[str]:
 
 def faults(data: Path) -> str:
     many, few = _healthy(lathe(data)), _healthy(lathe(data, 4))
-    # Each run is predicted once for each sensor, so the lesser faults take every fifth run only.
-    rows = [["lathe", *_fault_row(many if fault in ("dead", "8 K high") else many[::5], fault)] for fault in FAULTS]
-    for name, trials in (("lathe, 4 sensors", few), ("mill (simulated)", mill(data))):
+    # Each run is predicted once for each sensor, so with all sensors only every sixth is taken.
+    rows = [["lathe", *_fault_row(many[::6], fault)] for fault in FAULTS]
+    for name, trials in (("lathe, 4 sensors", few[::2]), ("mill (simulated)", mill(data))):
         rows += [[name, *_fault_row(trials, fault)] for fault in ("dead", "8 K high", "drifts 2 K/h")]
     header = ["Machine", "Fault", "Worst sensor", "Without checks", "Named", "After, min", "Another blamed"]
     return markdown(header, rows)
