@@ -10,7 +10,7 @@ from ..outside import ROOT
 from .cases import working
 
 pytestmark = pytest.mark.slow
-PAGE = (ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/simulator.md").read_text(encoding="utf-8")
 
 
 def example(language):

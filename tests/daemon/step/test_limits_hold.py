@@ -54,7 +54,7 @@ def test_no_offset_is_ever_non_finite_beyond_its_limit_or_faster_than_its_rate(c
     axis, wiring, compensator = site.axes["z"], Wiring(site), Compensator(rules_for(site, model), model)
     state, failed = compensator.start(), {}
     jitter_s = 0 if axis.type == "float64" else 0.1 * site.cycle_s  # how early a whole count may come
-    register, time_s, still_s, writes = 0, 0.0, 0.0, 0
+    register, time_s, still_s, writes, sent = 0, 0.0, 0.0, 0, None
     calm = {"cycles": 4 + int(1 / site.cycle_s), "count": 200, "pace": 1.0, "trouble": None, "commands": []}
     for stretch in [calm, *script]:
         trouble = stretch["trouble"]
@@ -81,9 +81,10 @@ def test_no_offset_is_ever_non_finite_beyond_its_limit_or_faster_than_its_rate(c
             step_um = abs(stored - register) * axis.scale
             count_um = 0 if axis.type == "float64" else axis.scale
             slack_um = 1e-6 if count_um else 0.0601  # a float that differs by less than the tolerance counts as ours
-            assert step_um <= axis.max_rate_um_per_s * (still_s + jitter_s) + slack_um
+            # A step that the controller has undone may be sent again.
+            assert stored == sent or step_um <= axis.max_rate_um_per_s * (still_s + jitter_s) + slack_um
             assert step_um <= max(axis.max_rate_um_per_s * site.cycle_s, count_um) + slack_um
-            writes += 1
+            writes, sent = writes + 1, stored if trouble != "refused" else sent
             failed = {"axes.z": trouble} if trouble in ("refused", "unconfirmed") else {}
             if trouble != "refused" and stored != register:
                 register, still_s = stored, 0.0

@@ -367,7 +367,7 @@ def test_probing_on_demand_holds_a_tolerance_as_well_as_a_fixed_interval_with_mo
     day = load_scenario("day")
 
     def days(**probe):
-        results = [bench(day.changed(seed=seed, probe=probe), cycle_s=300).run() for seed in range(8)]
+        results = [bench(day.changed(seed=seed, probe=probe), cycle_s=120).run() for seed in range(8)]
         worst_um = np.concatenate([np.abs(list(result.left_um.values())).max(axis=0) for result in results])
         return sum(len(result.probe_times_s) for result in results), np.mean(worst_um <= tolerance_um)
 
