@@ -1,6 +1,6 @@
 """Learning in production against its targets, as Markdown tables. The exit status is 1 if one is missed.
 
-    python benchmarks/learning.py DATA [--only mill lathe folds disturbances step probes] [--draws 3] [--probes 100000]
+    python benchmarks/learning.py DATA [--only mill lathe folds disturbances requests step probes] [--draws 3]
 
 DATA holds lathe/ (measured) and mill/ (simulated). Each row is predicted before any probe at or after it is told.
 """
@@ -9,6 +9,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import learning_cost as cost
@@ -29,13 +30,16 @@ from learning_trials import (
 from thermcomp.calibration import fit
 from thermcomp.calibration.estimator_tuning.first_model import new_model_for
 from thermcomp.models import Array, Model
+from thermcomp.simulator import load_scenario
+from thermcomp.simulator.bench.learning_run import blank_model, learn_in_production
 
-PARTS = ("mill", "lathe", "folds", "disturbances", "step", "probes")
+PARTS = ("mill", "lathe", "folds", "disturbances", "requests", "step", "probes")
 FROM_AIR, FROM_NOTHING = "From one day in air", "From nothing"
 MILL_MOST_UM = {FROM_AIR: (2.2, 2.8), FROM_NOTHING: (2.6, 4.0)}
 LATHE_MOST_UM = (3.0, 2.0)
 BAND_PERCENT = (85, 95)
 MOST_DISTURBED = 1.25
+REQUEST_TOLERANCES_UM = (5.0, 8.0)
 SCORED_FROM_S = 2 * WEEK_S
 
 Row = tuple[str, str, str, bool]  # what, the figure, the target, and whether it is met
@@ -119,6 +123,20 @@ def disturbances(data: Path, draws: int) -> Iterator[Row]:
             yield _at_most(f"{name}. {what}", worst_um / clean_um, (MOST_DISTURBED, MOST_DISTURBED))
 
 
+def requests(weeks: int = 6) -> Iterator[Row]:
+    """On thermcomp's own simulated mill, which probes whenever the daemon asks."""
+    for tolerance_um in REQUEST_TOLERANCES_UM:
+        scenario = load_scenario("production").changed(lasts=f"{7 * weeks}d")
+        scenario = scenario.model_copy(update={"probe": type(scenario.probe)(tolerance_um=tolerance_um)})
+        run = learn_in_production(blank_model(scenario), scenario, lambda _: None)
+        week_of, within = run.result.time_s // WEEK_S, np.abs(list(run.result.left_um.values())) <= tolerance_um
+        counts = [week.probes for week in run.weeks()]
+        held = [f"{100 * within[:, run.working & (week_of == week)].all(axis=0).mean():.0f}" for week in range(weeks)]
+        fewer = all(later <= earlier for earlier, later in pairwise(counts))
+        yield f"Tolerance {tolerance_um:g} µm: probes", ", ".join(map(str, counts)), "fewer each week", fewer
+        yield "all axes within it, % of work", ", ".join(held), "", True
+
+
 def step() -> Iterator[Row]:
     plain_us, learning_us = cost.step_cost()
     ratio, most = learning_us / plain_us, cost.MOST_STEP_COST
@@ -145,6 +163,7 @@ def main() -> int:
             "Mill (simulated), last two weeks, times the undisturbed error: Y / Z",
             disturbances(options.data, options.draws),
         ),
+        "requests": ("Probing on request, from nothing (simulated), week by week", requests()),
         "step": ("Cost", step()),
     }
     for title, rows in (tables[part] for part in options.only if part in tables):
