@@ -122,7 +122,7 @@ def _broken(error: json.JSONDecodeError) -> str:
         remedy = "A model file is JSON, as `thermcomp fit` writes it. Check that it is the right file."
     elif not rest or not error.doc.rstrip().endswith("}"):
         remedy = "The file seems cut short, or has text after its end. Restore it from a copy, or fit again."
-    elif rest[0] in "]}" and before.endswith(","):
+    elif (rest[0] in "]}" and before.endswith(",")) or "trailing comma" in error.msg:  # as Python 3.13 says it
         remedy = "Remove the comma before the closing bracket."
     else:
         remedy = 'Check the commas, straight "quotes" and brackets there. Numbers take a decimal point.'

@@ -110,6 +110,7 @@ def test_the_probe_example_is_a_valid_part_of_a_site_file(tmp_path):
     assert site_from_dict(document, tmp_path, "the example").probe.errors["z"].scale == 0.1
 
 
+@pytest.mark.slow  # and its text depends on the pinned pydantic and typer
 def test_the_reference_is_what_the_code_says():
     assert [path.name for path, text in pages().items() if path.read_text(encoding="utf-8") != text] == []
 

@@ -92,7 +92,8 @@ def commands():
         words += ["*", *(f"{flag}{'' if p.required else '=...'}" for p in options for flag in p.opts)]
         listed[f"command {name}"] = words
         for option in options:
-            listed |= {f"choice {name} {option.opts[0]} {each}": None for each in option.type_descriptor.choices or ()}
+            kind = getattr(option, "type_descriptor", None) or option.type  # typer has renamed it
+            listed |= {f"choice {name} {option.opts[0]} {each}": None for each in getattr(kind, "choices", None) or ()}
     return listed
 
 

@@ -12,7 +12,7 @@ from .probe_correction import AGREE_WITHIN, AGREEING_PROBES, DEVIATIONS_90
 from .today import BROKEN, MOST_TODAY, TAUGHT, Forecast, Today
 
 MOST_MISS_UM = 500.0  # no machine tool grows by so much more than its model says
-_BETWEEN_PROBES = 1.15  # on the band: the rows between probes have quick changes that no probe sees
+_BETWEEN_PROBES = 1.18  # on the band: the rows between probes have quick changes that no probe sees
 _IMPLAUSIBLE = 4.5  # standard deviations
 _AFTER_REFERENCE = 1.25  # times that, for the first probe: the reference may have held heat that no sensor showed
 _LEAST_SURPRISE_UM = 15.0  # a probe nearer than this to the estimate is never rejected

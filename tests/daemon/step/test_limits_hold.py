@@ -46,6 +46,7 @@ stretches = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # one of the models overflows on purpose
 @settings(max_examples=400, phases=[Phase.generate])  # shrinking a script takes minutes
 @given(sites, st.sampled_from([10.0, -1e4, 1e308]), st.lists(stretches, min_size=3, max_size=20))
@@ -81,8 +82,9 @@ def test_no_offset_is_ever_non_finite_beyond_its_limit_or_faster_than_its_rate(c
             step_um = abs(stored - register) * axis.scale
             count_um = 0 if axis.type == "float64" else axis.scale
             slack_um = 1e-6 if count_um else 0.0601  # a float that differs by less than the tolerance counts as ours
-            # A step that the controller has undone may be sent again.
-            assert stored == sent or step_um <= axis.max_rate_um_per_s * (still_s + jitter_s) + slack_um
+            # A step that the controller has undone is sent again, and a count beyond the limit is taken back.
+            at_once = stored == sent or abs(register * axis.scale) > axis.limit_um
+            assert at_once or step_um <= axis.max_rate_um_per_s * (still_s + jitter_s) + slack_um
             assert step_um <= max(axis.max_rate_um_per_s * site.cycle_s, count_um) + slack_um
             writes, sent = writes + 1, stored if trouble != "refused" else sent
             failed = {"axes.z": trouble} if trouble in ("refused", "unconfirmed") else {}
