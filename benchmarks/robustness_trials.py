@@ -18,6 +18,7 @@ FOLDS = 4
 # The lathe's real faults: the three motor temperatures hang for hours in two runs, and PT10 fails for good.
 _HUNG_MOTORS = ("20200907", "20201006")
 _PT10_FAILS = "20200821"
+_MODULE_JUMPS = "20200706"  # at the end of this run, all temperatures at once
 
 
 class Trial(NamedTuple):
@@ -199,7 +200,8 @@ def false_alarms(data: Path) -> str:
             bare = predict(replace(trial.model, estimator={}), trial.run)
             errors_um.append([trial.rmse_um(prediction.error_um), trial.rmse_um(bare.error_um)])
             alarms += sum(not _is_real(trial.run, outage) for outage in prediction.outages)
-            alarms += sum(row - 1 not in prediction.doubts for row in prediction.doubts)
+            begun = [why for row, why in prediction.doubts.items() if row - 1 not in prediction.doubts]
+            alarms += sum(not (_date(trial.run) == _MODULE_JUMPS and "jumped together" in why) for why in begun)
             hours += np.ptp(time_s[trial.rows]) / 3600
         rows.append([name, f"{hours:.0f}", str(alarms), *map(_pair, np.mean(errors_um, axis=0))])
     return markdown(["Machine", "Hours", "False alarms", "RMSE µm", "Without checks"], rows)
