@@ -7,7 +7,7 @@ from typing import Any
 from .combination import add_models
 from .estimator.learning.features import signals_of
 from .estimator.learning.settings import Knowledge, Learning, Sizes
-from .estimator.sensors.knowledge import starting_sensors
+from .estimator.sensors.learning.knowledge import starting_sensors
 from .estimator.settings import Residual, Safeguards, read_safeguards
 from .family import Input, ModelError
 from .model import Model

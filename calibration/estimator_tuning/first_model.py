@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...models import Input, Model, ModelError, new_model
-from ...models.estimator.sensors.rows import default_rule
+from ...models.estimator.sensors.plausibility.rows import default_rule
 from ...recordings import Run
 from ..cleaning.inputs import choose_inputs
 from ..options import FitOptions

@@ -8,8 +8,8 @@ import numpy as np
 from ...models import Array, Model, Series, bayes, new_model
 from ...models.estimator.learning.columns import Columns
 from ...models.estimator.learning.features import Features
-from ...models.estimator.learning.intervals import Intervals, covariance, covariances
 from ...models.estimator.learning.kalman import HOUR_S
+from ...models.estimator.learning.lessons.intervals import Intervals, covariance, covariances
 from ...models.estimator.learning.settings import Knowledge
 
 _EVERY_S = 450.0  # closer rows say nearly the same

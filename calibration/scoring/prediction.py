@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models import Array, Estimator, EstimatorState, Input, Model, ModelError, ProbeResult, Progress
-from ...models.estimator.sensors.rows import default_rule, longest_step_s, screen_rows, usual_step_s
+from ...models.estimator.sensors.plausibility.rows import default_rule, longest_step_s, screen_rows, usual_step_s
 from ...recordings import Run, RunError
 
 _MOST_OUTAGES = 10  # that are listed one by one

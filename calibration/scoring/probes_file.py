@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...models import Array, Model
-from ...models.estimator.sensors.rows import usual_step_s
+from ...models.estimator.sensors.plausibility.rows import usual_step_s
 from ...recordings import Column, ReadOptions, Run, RunError
 from ...recordings.joining import Reading, join
 from ...recordings.reading import read

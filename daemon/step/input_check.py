@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...adapters import Reading
-from ...models.estimator.sensors.readings import InputState, check_input
+from ...models.estimator.sensors.plausibility.readings import InputState, check_input
 from .rules import Rules
 
 _UNREAD = Reading.bad("no answer")

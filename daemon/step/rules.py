@@ -11,8 +11,8 @@ from ...config.scaling import Scaling, is_integer, length_scaling, slope_scaling
 from ...config.signals import Axis, InputSignal, Limited, Scaled
 from ...config.site import READY_TOLERANCE_UM
 from ...models import Input, Model
-from ...models.estimator.sensors.readings import NO_BOUND, InputRule
-from ...models.estimator.sensors.rows import default_bridge_s, default_rule
+from ...models.estimator.sensors.plausibility.readings import NO_BOUND, InputRule
+from ...models.estimator.sensors.plausibility.rows import default_bridge_s, default_rule
 from ...primitives.temperature import FASTEST_K_PER_S, PLAUSIBLE_DEGC
 from ...primitives.units import conversion
 

@@ -5,7 +5,7 @@ import textwrap
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 
-from ..estimator.sensors.rows import default_rule
+from ..estimator.sensors.plausibility.rows import default_rule
 from ..family import Input, ModelError
 from ..model import Model
 from ..model_file import model_to_json

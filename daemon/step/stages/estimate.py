@@ -3,7 +3,7 @@
 from math import isfinite
 
 from ....models import Estimate, EstimatorState
-from ....models.estimator.sensors.rows import longest_step_s
+from ....models.estimator.sensors.plausibility.rows import longest_step_s
 from ..site_model import ModelLink
 from ..work import Work
 from .positions import check_positions

@@ -3,7 +3,7 @@
 from math import inf, isfinite
 
 from ....models import EstimatorState
-from ....models.estimator.sensors.readings import AGREEING_SAMPLES
+from ....models.estimator.sensors.plausibility.readings import AGREEING_SAMPLES
 from ..datum.doubt import doubt
 from ..faults import Event
 from ..work import Work

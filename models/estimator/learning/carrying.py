@@ -8,8 +8,8 @@ from ... import bayes
 from ...family import Array
 from ...model import Model
 from .columns import OUTPUT, Columns, with_weights
-from .lasting import Lasting
 from .learner import Learner
+from .lessons.lasting import Lasting
 from .settings import Knowledge, Sizes
 from .state import Learned
 

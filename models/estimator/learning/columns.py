@@ -11,7 +11,7 @@ from ...family import Array, Learnable
 from ...model import GEOMETRIC_FAMILY, Along, Model, Part
 from ...transfer.lags import Lags
 from .features import Features
-from .intervals import LOADS, TEMPERATURES
+from .lessons.intervals import LOADS, TEMPERATURES
 from .settings import Knowledge
 
 OUTPUT = "model"  # the name of the column that is the model's own output

@@ -16,8 +16,8 @@ from . import teaching
 from .addition import Addition, Slopes, WithFeatures, along_slides
 from .columns import Columns, with_screws
 from .features import Features
-from .intervals import Intervals
-from .lasting import Lasting, Standing
+from .lessons.intervals import Intervals
+from .lessons.lasting import Lasting, Standing
 from .probe_correction import Correction, ProbeResult
 from .progress import CORRECTED, LEARNED, REJECTED, Log
 from .settings import Knowledge, Learning

@@ -11,8 +11,8 @@ import numpy as np
 
 from ... import bayes
 from ...family import Array
-from .intervals import Intervals
-from .lasting import Lasting, Standing
+from .lessons.intervals import Intervals
+from .lessons.lasting import Lasting, Standing
 from .progress import Log
 from .today import Forecast, Today
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...family import Array
-from .intervals import Intervals, drift_h
-from .lasting import Lasting, Score
+from .lessons.intervals import Intervals, drift_h
+from .lessons.lasting import Lasting, Score
 from .probe_correction import AGREE_WITHIN, AGREEING_PROBES, DEVIATIONS_90
 from .today import BROKEN, MOST_TODAY, TAUGHT, Forecast, Today
 

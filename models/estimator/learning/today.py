@@ -7,9 +7,9 @@ import numpy as np
 
 from ... import bayes
 from ...family import Array
-from . import intervals as iv
-from .intervals import Intervals
-from .lasting import Lasting
+from .lessons import intervals as iv
+from .lessons.intervals import Intervals
+from .lessons.lasting import Lasting
 
 MOST_TODAY = 16  # intervals; older ones add next to nothing
 BROKEN, FRESH, TAUGHT = 0, 1, 2  # the last point: is not to be learned from; may start a lesson; ended the last one

@@ -11,10 +11,10 @@ from .. import history
 from ..ranges import LIMITLESS
 from . import catch_up, replacing, waking
 from .checks import Watch
-from .experience import Experience
 from .fault_isolation import Fault
 from .layout import Filters, InputLayout
-from .learning_checks import LearningChecks
+from .learning.checks import LearningChecks
+from .learning.experience import Experience
 from .plain import from_plain, to_plain
 from .plausibility.screen import Screen, Screening
 from .report import Report, report

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...family import Array, Mask
 from .checks import Watch
-from .experience import Experience
+from .learning.experience import Experience
 from .plausibility.screen import Screening
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from thermcomp.models import bayes
-from thermcomp.models.estimator.learning.wear import find_wear
+from thermcomp.models.estimator.learning.lessons.wear import find_wear
 
 WORKED_H = np.full(60, 4.0)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import bayes
-from ...family import Array, Mask
+from .... import bayes
+from ....family import Array, Mask
 
 _LEAST_LESSONS = 12
 _UM_PER_H = 1.5  # the spread of the rates of wear

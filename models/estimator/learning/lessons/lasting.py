@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import bayes
-from ...family import Array
+from .... import bayes
+from ....family import Array
 from .intervals import CAUSES, LOADS, TEMPERATURES, Intervals, covariance, covariances, without_strays
 from .wear import find_wear
 

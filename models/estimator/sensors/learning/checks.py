@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...family import Array, Input
-from .checks import Watch
+from ....family import Array, Input
+from ..checks import Watch
+from ..fault_isolation import Fault
+from ..layout import InputLayout
+from ..settings import Sensors
+from ..state import Record
 from .experience import Experience, Taught, no_experience
-from .fault_isolation import Fault
 from .knowledge import taught_inputs, taught_sensors
-from .layout import InputLayout
-from .settings import Sensors
-from .state import Record
 
 _MOST_FEATURES = 100  # with more sensors and lagged loads, the stored state would grow too large
 

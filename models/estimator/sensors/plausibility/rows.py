@@ -5,8 +5,8 @@ from math import inf, nan
 
 import numpy as np
 
-from ....primitives.temperature import FASTEST_K_PER_S, PLAUSIBLE_DEGC
-from ...family import Array, Input
+from .....primitives.temperature import FASTEST_K_PER_S, PLAUSIBLE_DEGC
+from ....family import Array, Input
 from .readings import NO_BOUND, InputRule, InputState, check_input
 
 # A bad reading is bridged with the last good one for this long, or for this many cycles.

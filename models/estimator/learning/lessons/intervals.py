@@ -14,9 +14,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ... import bayes
-from ...family import Array
-from .kalman import HOUR_S, WALK_SETTLES_S
+from .... import bayes
+from ....family import Array
+from ..kalman import HOUR_S, WALK_SETTLES_S
 
 NOISE, PASSING, WALK, DRIFT, GAIN, WEIGHTS, TEMPERATURES, LOADS = range(8)  # the order of `Sizes`
 CAUSES = 6  # the first so many sizes are causes of a change

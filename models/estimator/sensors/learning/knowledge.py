@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...family import Array, Input
-from .agreement import Agreement
-from .experience import Samples, Taught, mixed
-from .settings import (
+from ....family import Array, Input
+from ..agreement import Agreement
+from ..settings import (
     LEAST_LEVEL_K,
     LEAST_LOAD_K,
     LEAST_STUCK_K,
@@ -19,6 +18,7 @@ from .settings import (
     SensorLimits,
     Sensors,
 )
+from .experience import Samples, Taught, mixed
 
 # Of a sensor that no calibration saw. So wide that only a leap, or a reading that stands still, is caught.
 _UNKNOWN_DEGC, _UNKNOWN_SPREAD_K = 25.0, 20.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...family import Array
+from ....family import Array
 
 SAMPLE_S = 300.0  # temperatures tell nothing new sooner
 _BATCH_S = 3600.0  # the checks are arranged anew this often at most

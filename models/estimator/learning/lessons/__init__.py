@@ -1,0 +1,1 @@
+"""From the changes between probes to the weights that last."""

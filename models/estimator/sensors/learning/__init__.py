@@ -1,0 +1,1 @@
+"""What production teaches the sensor checks."""
