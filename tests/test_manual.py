@@ -92,7 +92,9 @@ def test_the_readmes_way_in_with_a_probe_works(tmp_path):
 
 def test_the_readmes_make_targets_run_what_is_tested_elsewhere():
     targets = [shlex.split(line, comments=True) for line in blocks("README.md", "sh")[2].splitlines()]
-    plans = [subprocess.check_output([*words, "--dry-run"], cwd=ROOT, text=True) for words in targets]
+    plans = [
+        subprocess.check_output([*words, "--dry-run", "--no-print-directory"], cwd=ROOT, text=True) for words in targets
+    ]
     assert plans[0].rstrip().endswith("thermcomp demo") and "bin/pytest" in plans[1]
 
 
