@@ -50,7 +50,7 @@ def accuracy(data: Path) -> str:
             lines.append(f"| `{name}` | No compensation | | {_score(check, 0.0)} | |")
         found = predict(model, check)
         inside = np.abs(found[TARGET] - check.column(TARGET).values) <= found.band_um[:, 0]
-        family = model.parts[-1].term.family
+        family = "screw" if any(part.term.family == "screw" for part in model.parts) else model.parts[-1].term.family
         lines.append(f"| `{name}` | {label} | `{family}` | {_score(check, found[TARGET])} | {inside.mean():.0%} |")
     return "\n".join(lines)
 

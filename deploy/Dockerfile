@@ -16,7 +16,8 @@ RUN python3 -m venv /opt/thermcomp \
         *) echo "INSTALL is ${INSTALL}. Give full or daemon-only." >&2 && false ;; \
     esac \
     && /opt/thermcomp/bin/pip uninstall --quiet --yes pip setuptools \
-    && find /opt/thermcomp -type d -name tests -prune -exec rm -r {} +
+    && find /opt/thermcomp -type d -name tests -prune -exec rm -r {} + \
+    && find /opt/thermcomp -type f \( -name '*.pyi' -o -name '*.pyx' -o -name '*.pxd' -o -name '*.[ach]' \) -delete
 
 FROM ${BASE}
 COPY --from=build /opt/thermcomp /opt/thermcomp
