@@ -1,5 +1,5 @@
 # From the top of the repository: docker build -f deploy/Dockerfile -t thermcomp .
-# For the daemon alone, at under half the size, add: --build-arg INSTALL=daemon-only
+# For the daemon alone, at about half the size, add: --build-arg INSTALL=daemon-only
 # BASE is any Linux image with Python 3.11 and its venv module.
 ARG BASE=python:3.11-slim-bookworm
 
