@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from accuracy_data import markdown
-from speed_step import ROUNDS, STEPS, TARGETS
+from speed_step import ROUNDS, STEPS, TARGETS, best_step_us, stepping
 from speed_step import _run as made_up_run
 from thermcomp.calibration import fit
 from thermcomp.models import Array, Estimator, EstimatorState, Input, Model, new_model
@@ -49,16 +49,12 @@ def _probed(estimator: Estimator) -> EstimatorState:
 def step_cost() -> tuple[float, float]:
     """µs for a step of the default fit with 16 sensors and 3 targets: without learning, and with it."""
     model = fit([made_up_run(16, seed, 60.0, 300) for seed in range(6)], TARGETS).model
-    estimators = [Estimator(replace(model, learning=None)), Estimator(model)]
-    firsts, best_us = list(map(_probed, estimators)), [np.inf, np.inf]
-    rows = list(firsts[0].values + np.random.default_rng(0).normal(0, 0.02, (STEPS, len(model.inputs))))
-    for _ in range(2 * ROUNDS):
-        for index, (estimator, state) in enumerate(zip(estimators, firsts, strict=True)):
-            began_s = time.process_time()
-            for values in rows:
-                state, _ = estimator.step(state, values, 1.0)
-            best_us[index] = min(best_us[index], (time.process_time() - began_s) / STEPS * 1e6)
-    return best_us[0], best_us[1]
+    plain, learning = Estimator(replace(model, learning=None)), Estimator(model)
+    first = _probed(plain)
+    rows = list(first.values + np.random.default_rng(0).normal(0, 0.02, (STEPS, len(model.inputs))))
+    work = {"plain": stepping(plain, first, rows), "learning": stepping(learning, _probed(learning), rows)}
+    best_us = best_step_us(work, 2 * ROUNDS)
+    return best_us["plain"], best_us["learning"]
 
 
 def _stretches(probes: int, sensors: int, targets: int) -> Iterator[Stretch]:

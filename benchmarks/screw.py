@@ -4,13 +4,12 @@ python benchmarks/screw.py DATA [--section accuracy|step]...
 """
 
 import argparse
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from speed_step import ROUNDS, STEPS, _stepping
+from speed_step import STEPS, _stepping, best_step_us, stepping
 from thermcomp.calibration import fit, predict
 from thermcomp.models import Array, Estimator, Model, add_models, model_from_json, model_to_json
 from thermcomp.recordings import Run, read_run, read_runs
@@ -63,14 +62,7 @@ def _three_axes(model: Model, check: Run) -> Callable[[], None]:
     time_s = check.time_s[len(check.time_s) // 4] + np.arange(STEPS)
     rows = list(np.column_stack([np.interp(time_s, check.time_s, check.column(name).values) for name in names]))
     estimator = Estimator(joined)
-    first = estimator.start(rows[0])
-
-    def steps() -> None:
-        state = first
-        for values in rows:
-            state, _ = estimator.step(state, values, 1.0)
-
-    return steps
+    return stepping(estimator, estimator.start(rows[0]), rows)
 
 
 def step(data: Path) -> str:
@@ -82,12 +74,7 @@ def step(data: Path) -> str:
         ),
         "Three axes of the default fit, 16 sensors, no position": _stepping(16),
     }
-    best_us = dict.fromkeys(work, np.inf)
-    for _ in range(ROUNDS):
-        for name, function in work.items():
-            began_s = time.process_time()
-            function()
-            best_us[name] = min(best_us[name], (time.process_time() - began_s) / STEPS * 1e6)
+    best_us = best_step_us(work)
     screws_us = best_us["Three screws"]
     lines = ["| Model | One step of the estimator | Three screws cost |", "|---|--:|--:|"]
     return "\n".join([*lines, *(f"| {name} | {us:.0f} µs | {screws_us / us:.2f}x |" for name, us in best_us.items())])

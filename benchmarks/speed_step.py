@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.neural_network import MLPRegressor
 from thermcomp.calibration import fit
-from thermcomp.models import Array, Estimator
+from thermcomp.models import Array, Estimator, EstimatorState
 from thermcomp.recordings import Column, Run
 
 TARGETS = ("dx_um", "dy_um", "dz_um")
@@ -32,17 +32,30 @@ def _rows(sensors: int) -> Array:
     return np.column_stack([column.values for column in _run(sensors, 99, 1.0, STEPS).columns[:sensors]])
 
 
-def _stepping(sensors: int) -> Callable[[], None]:
-    estimator = Estimator(fit([_run(sensors, seed, 60.0, 300) for seed in range(6)], TARGETS).model)
-    rows = list(_rows(sensors))
-    first = estimator.start(rows[0])
-
+def stepping(estimator: Estimator, first: EstimatorState, rows: list[Array]) -> Callable[[], None]:
     def steps() -> None:
         state = first
         for values in rows:
             state, _ = estimator.step(state, values, 1.0)
 
     return steps
+
+
+def best_step_us(work: dict[str, Callable[[], None]], rounds: int = ROUNDS) -> dict[str, float]:
+    """Each takes STEPS steps. They run in turns, so that all see the same machine."""
+    best_us = dict.fromkeys(work, np.inf)
+    for _ in range(rounds):
+        for name, function in work.items():
+            began_s = time.process_time()
+            function()
+            best_us[name] = min(best_us[name], (time.process_time() - began_s) / STEPS * 1e6)
+    return best_us
+
+
+def _stepping(sensors: int) -> Callable[[], None]:
+    estimator = Estimator(fit([_run(sensors, seed, 60.0, 300) for seed in range(6)], TARGETS).model)
+    rows = list(_rows(sensors))
+    return stepping(estimator, estimator.start(rows[0]), rows)
 
 
 def _predicting(sensors: int) -> Callable[[], None]:
@@ -61,13 +74,7 @@ def _predicting(sensors: int) -> Callable[[], None]:
 
 def step() -> str:
     work = {"network": _predicting(16), "ours": _stepping(16), "wide": _stepping(160)}
-    best_us = dict.fromkeys(work, np.inf)
-    for _ in range(ROUNDS):
-        for name, function in work.items():
-            began_s = time.process_time()
-            function()
-            best_us[name] = min(best_us[name], (time.process_time() - began_s) / STEPS * 1e6)
-    network_us, ours_us, wide_us = best_us.values()
+    network_us, ours_us, wide_us = best_step_us(work).values()
     return (
         f"{ours_us:.0f} µs, scikit-learn's network {network_us:.0f} µs: {network_us / ours_us:.1f}x faster; "
         f"with 160 inputs {wide_us:.0f} µs: {wide_us / ours_us:.1f}x the cost of 16"

@@ -18,9 +18,10 @@ _MOST_ROWS = 1000  # of a run
 def fit_trends(series: Sequence[Series], sensors: list[int], loads: list[int]) -> tuple[Array, list[Array]] | None:
     """The weights that give each sensor's residual, and each run's largest residuals when it is left out."""
     count, lags = len(sensors), len(MEMORY_S)
-    runs = [_changes(run, sensors, loads) for run in series if np.ptp(run.time_s) > 2 * SETTLES_S]
-    if count > MOST_SENSORS or count + len(loads) < 3 or len(runs) < LEAST_RUNS:
+    series = [run for run in series if np.ptp(run.time_s) > 2 * SETTLES_S]
+    if count > MOST_SENSORS or count + len(loads) < 3 or len(series) < LEAST_RUNS:
         return None
+    runs = [_changes(run, sensors, loads) for run in series]
     scales = np.ones(runs[0].shape[1])
     scales[count * lags :] = np.maximum(np.vstack(runs)[:, count * lags :].std(axis=0), 1e-9)
     moments = [(rows / scales).T @ (rows / scales) / len(rows) for rows in runs]
